@@ -1,0 +1,3 @@
+"""AlmanacPlus files and the protocols that deliver them."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Datums and coordinate transforms."""
+
+__all__: list[str] = []

@@ -1,0 +1,94 @@
+"""The AID messages, which carry GPS aiding to u-blox 5, 6 and 7."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from math import ceil
+from typing import Any
+
+from server.aiding.catalog import SatelliteId
+from server.aiding.selection import Satellite
+from server.orbits.gnsstime import GpsTime, LeapTable
+from server.orbits.gps import GpsAlmanac, GpsEphemeris, GpsIonosphere, GpsUtc
+from server.ubx import aid
+from server.ubx.framing import FRAME_OVERHEAD
+from server.ubx.ini import Ini, Position, Time
+
+INI_BYTES = aid.INI.size + FRAME_OVERHEAD
+# The mask has no way to say "unknown", so it takes a word on the whole constellation: an almanac
+# file, which lists every satellite, or ephemerides of as many as there are.
+_WHOLE_ALMANAC = 24
+_WHOLE_CONSTELLATION = 30
+
+
+@dataclass(frozen=True, slots=True)
+class Messages:
+    """Ready frames. `aux` is health, UTC and ionosphere, and is empty if none is known."""
+
+    ephemerides: Mapping[SatelliteId, bytes] = field(default_factory=dict)
+    almanacs: Mapping[SatelliteId, bytes] = field(default_factory=dict)
+    aux: bytes = b""
+
+
+def build_messages(
+    satellites: Sequence[Satellite],
+    offset: GpsUtc | None,
+    ionosphere: GpsIonosphere | None,
+    leaps: LeapTable,
+    utc: datetime,
+) -> Messages:
+    ephemerides, almanacs = {}, {}
+    for satellite in satellites:
+        if isinstance(ephemeris := satellite.ephemeris, GpsEphemeris):
+            how, words = ephemeris.words()
+            ephemerides[satellite.id] = aid.EPH.encode(svid=ephemeris.svid, how=how, words=words)
+        if isinstance(almanac := satellite.almanac, GpsAlmanac):
+            almanacs[satellite.id] = aid.ALM.encode(
+                svid=almanac.svid, week=almanac.epoch.week, words=almanac.words()
+            )
+    hui = _hui(health_mask(satellites), offset, ionosphere, leaps, utc)
+    return Messages(ephemerides, almanacs, hui)
+
+
+def build_ini(time: GpsTime, accuracy_s: float, position: Position | None) -> bytes:
+    week, tow_ms = time.week_and_tow_ms
+    accuracy_ms = ceil(round(accuracy_s * 1000, 6))
+    return Ini(Time(week, tow_ms * 10**6, accuracy_ms * 10**6), position).encode()
+
+
+def health_mask(satellites: Sequence[Satellite]) -> int | None:
+    known = [s for s in satellites if s.id[0] == "gps" and s.healthy is not None]
+    listed = sum(s.almanac is not None and not s.almanac_derived for s in known)
+    if len(known) < _WHOLE_CONSTELLATION and listed < _WHOLE_ALMANAC:
+        return None
+    return sum(1 << (s.id[1] - 1) for s in known if s.healthy)
+
+
+def _hui(
+    health: int | None,
+    offset: GpsUtc | None,
+    ionosphere: GpsIonosphere | None,
+    leaps: LeapTable,
+    utc: datetime,
+) -> bytes:
+    flags = 0
+    values: dict[str, Any] = {}
+    if health is not None:
+        flags |= aid.HuiFlags.HEALTH
+        values["health"] = health
+    if offset:
+        flags |= aid.HuiFlags.UTC
+        step = leaps.broadcast_step(utc)
+        values["utcWNF"], values["utcDN"] = step.week_and_day
+        values |= {
+            "utcA0": offset.values["a0"],
+            "utcA1": offset.values["a1"],
+            "utcTOW": round(offset.values["tot"]),
+            "utcWNT": offset.raw["week"],
+            "utcLS": leaps.offset_s(utc),
+            "utcLSF": step.offset_s,
+        }
+    if ionosphere:
+        flags |= aid.HuiFlags.KLOBUCHAR
+        values["klobuchar"] = tuple(ionosphere.values.values())
+    return aid.HUI.encode(flags=flags, **values) if flags else b""

@@ -1,0 +1,63 @@
+"""Whether the host's clock is plainly wrong. A wrong time costs a receiver more than none."""
+
+from datetime import UTC, datetime, timedelta
+
+from server.aiding.catalog import WINDOW_S, Catalog
+from server.orbits.gnsstime import DAY_S, HOUR_S, GpsTime, format_utc
+from server.orbits.records import Almanac, Ephemeris
+
+# Before this program was written: a board with no battery, or a clock that was never set.
+_EARLIEST = datetime(2026, 1, 1, tzinfo=UTC)
+# An ephemeris is first sent two hours before its epoch, three at most.
+_LEAD_S = 3 * HOUR_S
+# Enough satellites that a few damaged dates do not stop the service.
+_QUORUM = 4
+_DATE_TOLERANCE_S = 30
+_DATE_LIFE_S = 6 * HOUR_S
+
+
+def fault_against_data(catalog: Catalog, utc: datetime, now: GpsTime) -> str | None:
+    reads = f"The clock reads {format_utc(utc)}"
+    start, end = now - WINDOW_S, now + WINDOW_S
+    # Records from over a month ahead are ignored if others fit the clock: they are the mistake.
+    ahead = [s for s in catalog.satellites if catalog.sound(Ephemeris, s, now + _LEAD_S, end)]
+    if len(ahead) >= _QUORUM:
+        return f"{reads}, but {len(ahead)} satellites have orbits that were not yet broadcast then"
+    if catalog.extent is None:
+        return f"{reads}, which is long past" if utc < _EARLIEST else None
+    if any(
+        catalog.sound(kind, satellite, start, end)
+        for satellite in catalog.satellites
+        for kind in (Ephemeris, Almanac)
+    ):
+        return None
+    first, last = catalog.extent
+    if now < first:
+        return f"{reads}, {(first - now) // DAY_S:.0f} days before the stored orbits"
+    span = f"{(now - last) // DAY_S:.0f} days" if now > last else "over a month"
+    return f"{reads}, {span} after the stored orbits: it is wrong, or they are out of date"
+
+
+class Witnesses:
+    """The Date headers of the feeds' hosts. They catch errors too small for orbits to show."""
+
+    def __init__(self) -> None:
+        self._heard: dict[str, tuple[datetime, float]] = {}
+
+    def hear(self, host: str, date: datetime, now_s: float) -> None:
+        self._heard[host] = date, now_s
+
+    def fault(self, utc: datetime, now_s: float) -> str | None:
+        """One host may itself be wrong, so it takes two, and none that sides with us."""
+        errors_s = [
+            (utc - date - timedelta(seconds=now_s - heard_s)).total_seconds()
+            for date, heard_s in self._heard.values()
+            if now_s - heard_s < _DATE_LIFE_S
+        ]
+        if len(errors_s) < 2:
+            return None
+        if min(errors_s) > _DATE_TOLERANCE_S:
+            return f"The clock is {min(errors_s):.0f} s ahead of those of the feeds' hosts"
+        if max(errors_s) < -_DATE_TOLERANCE_S:
+            return f"The clock is {-max(errors_s):.0f} s behind those of the feeds' hosts"
+        return None

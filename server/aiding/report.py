@@ -1,0 +1,77 @@
+"""What is being served and what is not, as `/v1/status` and `firstfix status` tell it."""
+
+from datetime import datetime
+from typing import Any
+
+from server.aiding.aid import health_mask
+from server.aiding.catalog import Catalog
+from server.aiding.selection import Satellite
+from server.aiding.snapshot import SATELLITES_FOR_A_FIX, Snapshot
+from server.orbits.gnsstime import GpsTime, format_utc
+from server.orbits.records import Orbit, satellite_name
+
+_MAX_WITHHELD_SHOWN = 200
+
+
+def problem(snapshot: Snapshot, catalog: Catalog) -> str | None:
+    """Why a cold receiver would not get enough for a fix, and what to do about it."""
+    if snapshot.clock_fault:
+        return (
+            f"{snapshot.clock_fault}. No time and no orbits are sent. "
+            "Set the clock, get current data, or use --clock to replay a day."
+        )
+    if snapshot.ready:
+        return None
+    if catalog.extent is None:
+        what = "No orbits are stored, so receivers get only the time"
+    else:
+        count, end = len(snapshot.positions_m), format_utc(snapshot.leaps.to_utc(catalog.extent[1]))
+        what = (
+            f"{count} ephemerides are valid now, and a fix takes {SATELLITES_FOR_A_FIX}; "
+            f"the newest stored orbit is for {end}"
+        )
+    return f'{what}. Let a feed fetch them, or run "firstfix import FILE" with today\'s RINEX file.'
+
+
+def describe(snapshot: Snapshot, catalog: Catalog, utc: datetime) -> dict[str, Any]:
+    def when(time: GpsTime) -> str:
+        return format_utc(snapshot.leaps.to_utc(time))
+
+    def satellite(s: Satellite) -> dict[str, Any]:
+        return {
+            "satellite": s.name,
+            "healthy": s.healthy,
+            "ephemeris_until": when(s.ephemeris.valid_until) if s.ephemeris else None,
+            "reason": s.reason,
+            "almanac": s.almanac and ("derived" if s.almanac_derived else "broadcast"),
+        }
+
+    withheld = sorted(catalog.withheld, key=lambda record: -record.epoch)[:_MAX_WITHHELD_SHOWN]
+    trouble = problem(snapshot, catalog)
+    return {
+        "ready": snapshot.ready,
+        "problems": [trouble] if trouble else [],
+        "time": format_utc(utc),
+        "clock_ok": snapshot.clock_fault is None,
+        "leap_seconds": snapshot.leaps.offset_s(utc),
+        "synthetic": any(s.ephemeris and s.ephemeris.synthetic for s in snapshot.satellites),
+        "gnss": {
+            "gps": {
+                "ephemerides": len(snapshot.aid.ephemerides),
+                "almanacs": len(snapshot.aid.almanacs),
+                "health": health_mask(snapshot.satellites) is not None,
+                "utc": snapshot.utc is not None,
+                "ionosphere": snapshot.ionosphere is not None,
+            }
+        },
+        "satellites": [satellite(s) for s in snapshot.satellites],
+        "withheld": [
+            {
+                "satellite": satellite_name(r.gnss, r.svid) if isinstance(r, Orbit) else None,
+                "kind": r.kind,
+                "epoch": when(r.epoch),
+                "reason": catalog.withheld[r],
+            }
+            for r in withheld
+        ],
+    }

@@ -1,0 +1,108 @@
+"""Which of a satellite's records to serve at a given time."""
+
+from dataclasses import dataclass
+from math import dist, inf
+
+from server.aiding.catalog import Catalog, R, SatelliteId
+from server.orbits.gnsstime import DAY_S, HOUR_S, GpsTime
+from server.orbits.records import Almanac, Ephemeris, satellite_name
+
+# How long an almanac, an ephemeris to derive one from, or a parameter is of use.
+FRESH_S = 7 * DAY_S
+_LONGEST_HALF_FIT_S = 4 * HOUR_S
+# A sound almanac is a few kilometres off. Beyond this its PRN has moved, or its week is misread.
+_ALMANAC_TOLERANCE_M = 50_000
+
+
+@dataclass(frozen=True, slots=True)
+class Satellite:
+    """`healthy` is None without a recent word. `reason` says why there is no ephemeris."""
+
+    id: SatelliteId
+    healthy: bool | None
+    ephemeris: Ephemeris | None
+    reason: str | None
+    almanac: Almanac | None
+    almanac_derived: bool
+    # The choice of ephemeris holds until then.
+    until: float
+
+    @property
+    def name(self) -> str:
+        return satellite_name(*self.id)
+
+
+def select(catalog: Catalog, satellite: SatelliteId, now: GpsTime) -> Satellite:
+    records = catalog.between(Ephemeris, satellite, now - FRESH_S, now + _LONGEST_HALF_FIT_S)
+    # Even a suspect record is believed when it says "unhealthy".
+    warnings = [r for r in records if not r.healthy and min(r.issued, r.valid_from) <= now]
+    usable = [r for r in records if r.healthy and r not in catalog.withheld]
+    for warning in warnings[-3:]:
+        usable = [r for r in usable if _supersedes(r, warning)]
+    unhealthy = bool(warnings) and not any(r.issued <= now for r in usable)
+    if unhealthy:
+        usable = []
+    valid = [r for r in usable if r.valid_from <= now < r.valid_until]
+    ephemeris = max(valid, key=lambda r: (r.valid_until, r.issued), default=None)
+
+    broadcast = _nearest(catalog.sound(Almanac, satellite, now - FRESH_S, now + FRESH_S), now)
+    witness = ephemeris or _nearest(usable, now)
+    word = warnings[-1] if unhealthy else witness
+    healthy = None
+    if word and now - word.epoch < DAY_S:
+        healthy = word.healthy
+    elif broadcast:
+        healthy = broadcast.healthy
+
+    almanac = None
+    if healthy and broadcast and broadcast.healthy and _bears_out(witness, broadcast):
+        almanac = broadcast
+    elif healthy is not False and witness:
+        almanac = witness.as_almanac(now)
+        if almanac and almanac.defect():
+            almanac = None
+
+    edges = (t for r in records[-24:] for t in (r.issued, r.valid_from, r.valid_until) if t > now)
+    return Satellite(
+        satellite,
+        healthy,
+        ephemeris,
+        None if ephemeris else _why_none(catalog, records, unhealthy, now),
+        almanac,
+        almanac_derived=almanac is not None and almanac is not broadcast,
+        until=min([*edges, ephemeris.valid_until if ephemeris else inf]),
+    )
+
+
+def select_parameters(catalog: Catalog, kind: type[R], now: GpsTime) -> R | None:
+    """The latest that any feed has supplied."""
+    records = catalog.sound(kind, (kind.gnss, 0), now - FRESH_S, now + DAY_S)
+    past = [record for record in records if record.epoch <= now]
+    return past[-1] if past else _nearest(records, now)
+
+
+def _supersedes(record: Ephemeris, warning: Ephemeris) -> bool:
+    """Within one slot only the time of transmission tells: a new upload has an earlier toe."""
+    if abs(record.epoch - warning.epoch) > HOUR_S:
+        return record.epoch > warning.epoch
+    return record.sent is not None and warning.sent is not None and record.sent > warning.sent
+
+
+def _nearest(records: list[R], now: GpsTime) -> R | None:
+    return min(reversed(records), key=lambda record: abs(record.epoch - now), default=None)
+
+
+def _bears_out(ephemeris: Ephemeris | None, almanac: Almanac) -> bool:
+    if ephemeris is None:
+        return True
+    time = ephemeris.epoch
+    return dist(ephemeris.position_m(time), almanac.position_m(time)) < _ALMANAC_TOLERANCE_M
+
+
+def _why_none(catalog: Catalog, records: list[Ephemeris], unhealthy: bool, now: GpsTime) -> str:
+    if unhealthy:
+        return "unhealthy"
+    for record in reversed(records):
+        if record in catalog.withheld and record.valid_from <= now < record.valid_until:
+            return f"withheld: {catalog.withheld[record]}"
+    return "expired" if any(record.valid_until <= now for record in records) else "no ephemeris"

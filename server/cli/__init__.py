@@ -1,0 +1,46 @@
+"""The `firstfix` command. Each subcommand is imported only when it runs, to start quickly."""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+from server.errors import FirstfixError
+
+# Each command's module, whose `command` it is.
+_MODULES = {
+    "serve": "serve",
+    "import": "import_",
+    "aid": "aid",
+    "status": "status",
+    "token": "token",
+    "demo": "demo",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _MODULES:
+            return None
+        command: click.Command = import_module(f"server.cli.{_MODULES[cmd_name]}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except FirstfixError as error:
+            raise click.ClickException(str(error)) from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="firstfix", prog_name="firstfix")
+def main() -> None:
+    """A self-hosted AssistNow aiding server for u-blox receivers.
+
+    \b
+    Example:
+      firstfix demo
+    """

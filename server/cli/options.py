@@ -1,0 +1,21 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+
+import click
+
+config = click.option(
+    "--config", type=click.Path(path_type=Path), metavar="FILE", help="A TOML file of settings."
+)
+database = click.option(
+    "--database",
+    metavar="URL",
+    help="Such as sqlite:///firstfix.db. The default is a file in your data folder.",
+)
+clock = click.option(
+    "--clock", metavar="TIME", help="Start the clock at this ISO 8601 time, to replay a day."
+)
+files = click.argument(
+    "files", nargs=-1, required=True, metavar="FILE...", type=click.Path(path_type=Path)
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")

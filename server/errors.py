@@ -1,0 +1,15 @@
+"""The errors that are shown to people as one line, with no traceback."""
+
+
+class FirstfixError(Exception):
+    """Something the user or a peer can put right. The message says what and where."""
+
+
+class BadFileError(FirstfixError):
+    """A file that cannot be used at all. The message leaves the file's name to the caller."""
+
+
+def printable(text: str, limit: int = 200) -> str:
+    """Others' text made safe for one line of a log or terminal."""
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:limit])
+    return shown + "..." if len(text) > limit else shown

@@ -1,0 +1,99 @@
+"""One run of one feed: its days, its mirrors, and what came of each file."""
+
+import asyncio
+from datetime import datetime, timedelta
+from hashlib import sha256
+
+from server.config import Feed
+from server.errors import BadFileError
+from server.feeds.sources import FetchError, Sources, folder_files, is_http, local_path, redacted
+from server.store.database import Database
+from server.store.feeds import Versions
+from server.store.ingest import ingest
+
+# Until then today's file may be missing, and yesterday's is still being completed.
+_EARLY_HOURS = 4
+_MAX_DETAIL = 2000
+
+
+def url_for(template: str, day: datetime) -> str:
+    for placeholder, code in ("{Y}", "%Y"), ("{yy}", "%y"), ("{D}", "%j"):
+        template = template.replace(placeholder, day.strftime(code))
+    return template
+
+
+def _key(url: str) -> str:
+    return sha256(url.encode(errors="replace")).hexdigest()[:24]
+
+
+class FeedRun:
+    def __init__(
+        self, feed: Feed, known: Versions, sources: Sources, db: Database, utc: datetime
+    ) -> None:
+        self._feed = feed
+        self._known = known
+        self._sources = sources
+        self._db = db
+        self._utc = utc
+        self._lines: list[str] = []
+        # Only of the URLs that are current, so that those of past days drop out.
+        self.versions: Versions = {}
+        self.new = 0
+        self.retry_after_s = 0.0
+
+    @property
+    def detail(self) -> str:
+        return "\n".join(self._lines)[:_MAX_DETAIL] or "nothing new"
+
+    async def perform(self) -> bool:
+        """Whether the feed delivered, be it only the word that nothing has changed."""
+        today = [url_for(url, self._utc) for url in self._feed.urls]
+        before = [url_for(url, self._utc - timedelta(days=1)) for url in self._feed.urls]
+        before = [url for url in before if url not in today]
+        keys = {_key(url) for url in today + before}
+        self.versions = {key: version for key, version in self._known.items() if key in keys}
+        early = self._utc.hour < _EARLY_HOURS
+        ok = await self._first_mirror(today)
+        if before and (early or not any(_key(url) in self._known for url in before)):
+            ok |= await self._first_mirror(before) and early
+        return ok
+
+    async def _first_mirror(self, urls: list[str]) -> bool:
+        for url in urls:
+            try:
+                if not is_http(url) and await asyncio.to_thread(local_path(url).is_dir):
+                    await self._folder(url)
+                else:
+                    await self._file(url)
+            except (FetchError, BadFileError, OSError) as error:
+                self._failed(url, error)
+            else:
+                return True
+        return False
+
+    async def _folder(self, url: str) -> None:
+        """A stray file in a folder is reported once, and does not fail the feed."""
+        for path in await asyncio.to_thread(folder_files, local_path(url)):
+            try:
+                await self._file(path, once=True)
+            except (FetchError, BadFileError) as error:
+                self._failed(path, error)
+
+    async def _file(self, url: str, once: bool = False) -> None:
+        key = _key(url)
+        fetched = await self._sources.fetch(url, self._feed, self._known.get(key, {}))
+        if once:
+            self.versions[key] = fetched.version
+        if fetched.data is not None:
+            source = f"feed {self._feed.name}"
+            result = await asyncio.to_thread(ingest, self._db, fetched.data, source, self._utc)
+            self.new += result.new
+            self._lines += [f"{redacted(url)}: {result.summary}", *result.notes]
+        elif not once:
+            self._lines.append(f"{redacted(url)}: not modified")
+        self.versions[key] = fetched.version
+
+    def _failed(self, url: str, error: Exception) -> None:
+        self._lines.append(f"{redacted(url)}: {error}")
+        if isinstance(error, FetchError):
+            self.retry_after_s = max(self.retry_after_s, error.retry_after_s)

@@ -1,0 +1,204 @@
+"""When each feed runs. The cadence is stored, so a restart neither skips a run nor repeats one."""
+
+import asyncio
+import logging
+import random
+from collections.abc import Callable, Coroutine, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from apscheduler.schedulers.asyncio import AsyncIOScheduler
+
+from server.config import Feed
+from server.errors import FirstfixError
+from server.feeds.run import FeedRun
+from server.feeds.sources import Sources, redacted
+from server.orbits.gnsstime import DAY_S, HOUR_S, format_utc
+from server.state import State
+from server.store import feeds as store
+from server.store.database import StoreError
+from server.store.feeds import FeedState, Run
+from server.store.ingest import prune
+
+log = logging.getLogger(__name__)
+
+_FIRST_RETRY_S = 60
+_LONGEST_RETRY_S = 1800
+_JITTER = 0.2
+_RUNS_SHOWN = 10
+
+
+class TooSoonError(FirstfixError):
+    def __init__(self, feed: Feed, wait_s: float) -> None:
+        super().__init__(f"{feed.name} may run only every {feed.min_interval_s:g} s")
+        self.wait_s = wait_s
+
+
+def delay_s(feed: Feed, failures: int, retry_after_s: float, rng: random.Random) -> float:
+    """Jitter keeps servers that failed together from coming back together."""
+    if not failures:
+        return max(feed.interval_s, feed.min_interval_s)
+    first_s = min(_FIRST_RETRY_S, feed.interval_s)
+    backoff_s = min(first_s * 2 ** min(failures - 1, 20), max(feed.interval_s, _LONGEST_RETRY_S))
+    floor_s = max(feed.min_interval_s, min(retry_after_s, DAY_S))
+    return float(max(backoff_s, floor_s) * rng.uniform(1, 1 + _JITTER))
+
+
+class Scheduler:
+    def __init__(self, feeds: Sequence[Feed], state: State, fetching: bool) -> None:
+        self.feeds = {feed.name: feed for feed in feeds}
+        self.fetching = fetching
+        self._state = state
+        self._sources = Sources(state.clock, state.witnesses)
+        self._rng = random.Random()
+        self._states: dict[str, FeedState] = {}
+        self._running: dict[str, asyncio.Task[Run]] = {}
+        self._failing: dict[str, str] = {}
+        self._reported: set[str] = set()
+        self._jobs = AsyncIOScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None})
+        self._tasks: set[asyncio.Task[Any]] = set()
+
+    async def load(self) -> None:
+        self._states = await asyncio.to_thread(store.load_states, self._state.db)
+
+    def start(self) -> None:
+        self._jobs.start()
+        self._repeat("-prune", HOUR_S, HOUR_S / 60, self._prune)
+        for feed in self.feeds.values() if self.fetching else ():
+            self._schedule(feed)
+
+    async def stop(self) -> None:
+        if self._jobs.running:
+            self._jobs.shutdown(wait=False)
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    def wait_s(self, name: str) -> float:
+        """How long until the feed is due."""
+        feed, state = self.feeds[name], self._states.get(name)
+        if state is None:
+            return 0
+        now = self._state.clock.now()
+        if state.last_start - now > timedelta(days=1):
+            return 0  # another era: a replay, or a clock that has been put right
+        planned_s = (state.next_run - state.last_start).total_seconds()
+        if not state.failures:
+            planned_s = delay_s(feed, 0, 0, self._rng)
+        return max(0, planned_s - max(0, (now - state.last_start).total_seconds()))
+
+    async def run(self, name: str) -> Run:
+        """Run the feed now, or join the run that is under way."""
+        feed, state = self.feeds[name], self._states.get(name)
+        if name not in self._running:
+            if state:
+                since_s = abs((self._state.clock.now() - state.last_start).total_seconds())
+                if since_s < feed.min_interval_s:
+                    raise TooSoonError(feed, feed.min_interval_s - since_s)
+            self._running[name] = self._spawn(self._run(feed))
+        return await asyncio.shield(self._running[name])
+
+    async def describe(self) -> list[dict[str, Any]]:
+        feeds = []
+        for name, feed in self.feeds.items():
+            runs = await asyncio.to_thread(store.recent_runs, self._state.db, name, _RUNS_SHOWN)
+            due = self._state.clock.now() + timedelta(seconds=self.wait_s(name))
+            feeds.append(
+                {
+                    "name": name,
+                    "urls": [redacted(url) for url in feed.urls],
+                    "interval_s": feed.interval_s,
+                    "next_run": format_utc(due) if self.fetching else None,
+                    "failures": self._states[name].failures if name in self._states else 0,
+                    "runs": [run.describe() for run in runs],
+                }
+            )
+        return feeds
+
+    async def _run(self, feed: Feed) -> Run:
+        clock, db = self._state.clock, self._state.db
+        started, started_s = clock.now(), clock.monotonic()
+        before = self._states.get(feed.name) or FeedState(started, started)
+        attempt = FeedRun(feed, before.versions, self._sources, db, started)
+
+        def note(failures: int) -> FeedState:
+            wait = timedelta(seconds=delay_s(feed, failures, attempt.retry_after_s, self._rng))
+            state = self._states[feed.name] = replace(
+                before, last_start=started, next_run=clock.now() + wait, failures=failures
+            )
+            return state
+
+        try:
+            # Counted as failed until it ends, so that a crash loop does not hammer the host.
+            await asyncio.to_thread(store.save_state, db, feed.name, note(before.failures + 1))
+            ok = await attempt.perform()
+            before = replace(before, versions=attempt.versions)
+            duration_ms = round((clock.monotonic() - started_s) * 1000)
+            run = Run(started, duration_ms, ok, attempt.new, attempt.detail)
+            state = note(0 if ok else before.failures + 1)
+            await asyncio.to_thread(store.save_state, db, feed.name, state, run)
+            await self._state.refresh()
+        except StoreError as error:
+            run = Run(started, 0, False, attempt.new, str(error))
+        finally:
+            del self._running[feed.name]
+            if self._jobs.running:
+                self._schedule(feed)
+        self._report(feed.name, run)
+        return run
+
+    def _report(self, name: str, run: Run) -> None:
+        """With no network every feed fails at once, and that is worth one line, once."""
+        if run.ok:
+            self._failing.pop(name, None)
+            if run.new or name in self._reported:
+                log.info("Feed %s: %s", name, run.detail.partition("\n")[0])
+            self._reported.discard(name)
+        else:
+            self._failing[name] = run.detail.partition("\n")[0]
+        if not self._running and self._failing.keys() - self._reported:
+            self._reported = set(self._failing)
+            log.warning(
+                'Feeds failing: %s (%s). They are retried; "firstfix status" has each cause. '
+                "On a closed network, point a feed at a local folder.",
+                ", ".join(sorted(self._failing)),
+                self._failing[min(self._failing)],
+            )
+
+    def _schedule(self, feed: Feed) -> None:
+        self._repeat(feed.name, feed.interval_s, self.wait_s(feed.name), lambda: self._due(feed))
+
+    async def _due(self, feed: Feed) -> None:
+        try:
+            await self.run(feed.name)
+        except TooSoonError:
+            self._schedule(feed)
+
+    async def _prune(self) -> None:
+        try:
+            await asyncio.to_thread(prune, self._state.db, self._state.clock.now())
+        except StoreError as error:
+            log.warning("Old data was not pruned: %s", error)
+
+    def _repeat(
+        self,
+        name: str,
+        every_s: float,
+        first_s: float,
+        job: Callable[[], Coroutine[Any, Any, None]],
+    ) -> None:
+        async def launch() -> None:
+            self._spawn(job())
+
+        # APScheduler reads the host's clock, which need not be ours, so it is given only delays.
+        first = datetime.now(UTC) + timedelta(seconds=first_s)
+        self._jobs.add_job(
+            launch, "interval", seconds=every_s, next_run_time=first, id=name, replace_existing=True
+        )
+
+    def _spawn(self, work: Coroutine[Any, Any, Any]) -> asyncio.Task[Any]:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+        return task

@@ -1,0 +1,1 @@
+"""Receivers behind gateways: their sessions, and the TCP links that carry them."""

@@ -1,0 +1,61 @@
+"""The optional first line of a link: `FIRSTFIX id=truck-17 token=... baud=9600`."""
+
+import re
+from dataclasses import dataclass, field
+
+from server.errors import FirstfixError
+from server.ubx.framing import MAX_BAUD, MIN_BAUD
+
+MAX_HELLO_BYTES = 512
+MAX_ID = 64
+_KEYWORD = b"firstfix"
+# Banners often start with a line break, and editors add a byte-order mark.
+_LEADING = b"\r\n\t \0\xef\xbb\xbf"
+_LINE_END = re.compile(rb"[\r\n]")
+
+
+class HelloError(FirstfixError):
+    """Never quotes the line, which may hold a token."""
+
+
+@dataclass(frozen=True, slots=True)
+class Hello:
+    """All None for a link that starts without the line."""
+
+    id: str | None = None
+    token: str | None = field(default=None, repr=False)
+    baud: int | None = None
+
+
+def is_receiver_id(text: str) -> bool:
+    return 0 < len(text) <= MAX_ID and text.isprintable() and " " not in text
+
+
+def read_hello(start: bytes) -> tuple[Hello, bytes] | None:
+    """From all that a link has sent so far: its hello and the rest, or None if too early to say."""
+    line = start.lstrip(_LEADING)
+    word, after = line[: len(_KEYWORD)].lower(), line[len(_KEYWORD) : len(_KEYWORD) + 1]
+    if not _KEYWORD.startswith(word) or after.strip() or len(start) - len(line) > MAX_HELLO_BYTES:
+        return Hello(), start
+    if end := _LINE_END.search(line, 0, MAX_HELLO_BYTES + 1):
+        return _parse(line[len(_KEYWORD) : end.start()]), line[end.end() :]
+    if len(line) > MAX_HELLO_BYTES:
+        raise HelloError(f"the hello line has no end within {MAX_HELLO_BYTES} bytes")
+    return None
+
+
+def _parse(line: bytes) -> Hello:
+    """Unknown keys are ignored, so that a newer gateway can talk to an older server."""
+    try:
+        pairs = [word.partition("=") for word in line.decode().split()]
+    except UnicodeDecodeError:
+        raise HelloError("the hello line is not UTF-8") from None
+    if not all(equals for _, equals, _ in pairs):
+        raise HelloError("the hello line has a word that is not key=value")
+    values = {key.lower(): value for key, _, value in pairs}
+    name, baud = values.get("id"), values.get("baud")
+    if name is not None and not is_receiver_id(name):
+        raise HelloError(f"the hello line's id must be 1 to {MAX_ID} printable characters")
+    if baud is not None and not (baud.isdecimal() and MIN_BAUD <= int(baud) <= MAX_BAUD):
+        raise HelloError(f"the hello line's baud must be from {MIN_BAUD} to {MAX_BAUD}")
+    return Hello(name, values.get("token"), int(baud) if baud else None)

@@ -1,0 +1,1 @@
+"""Time scales, broadcast orbits, their readers and their screening. No I/O."""

@@ -1,0 +1,188 @@
+"""Every assumption about time: GPS weeks, their rollovers, and leap seconds.
+
+UTC is always an aware `datetime` and GPS time always a `GpsTime`, so the two cannot be mixed.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+HOUR_S = 3600
+DAY_S = 86400
+WEEK_S = 7 * DAY_S
+GPS_EPOCH = datetime(1980, 1, 6, tzinfo=UTC)
+# Far enough for any lab; AID-HUI's signed 16-bit weeks would last until 2607.
+LAST_YEAR = 2199
+
+
+class GpsTime(float):
+    """Seconds since 1980-01-06 on the GPS scale, which has no leap seconds."""
+
+    __slots__ = ()
+
+    @classmethod
+    def of(cls, week: int, tow_s: float) -> "GpsTime":
+        return cls(week * WEEK_S + tow_s)
+
+    @classmethod
+    def from_calendar(
+        cls, year: int, month: int, day: int, hour: int = 0, minute: int = 0, second: float = 0
+    ) -> "GpsTime":
+        """A date that is itself on the GPS scale, as in RINEX."""
+        start = datetime(year, month, day, hour, minute, tzinfo=UTC)
+        return cls((start - GPS_EPOCH).total_seconds() + second)
+
+    @property
+    def week(self) -> int:
+        return int(self // WEEK_S)
+
+    @property
+    def tow_s(self) -> float:
+        return self % WEEK_S
+
+    @property
+    def week_and_tow_ms(self) -> tuple[int, int]:
+        return divmod(round(self * 1000), WEEK_S * 1000)
+
+    @property
+    def day_start(self) -> "GpsTime":
+        return GpsTime(self - self % DAY_S)
+
+    def plus(self, seconds: float) -> "GpsTime":
+        return GpsTime(self + seconds)
+
+    def nearest(self, tow_s: float) -> "GpsTime":
+        """The instant with that time of week that lies closest to this one."""
+        return self.plus((tow_s - self.tow_s + WEEK_S / 2) % WEEK_S - WEEK_S / 2)
+
+    def __str__(self) -> str:
+        return f"{GPS_EPOCH + timedelta(seconds=self):%Y-%m-%d %H:%M:%S} GPS"
+
+
+def nearest_week(truncated: int, modulus: int, near: GpsTime) -> int:
+    """The full week closest to `near`, for a week that belongs to data of that date."""
+    return near.week + (truncated - near.week + modulus // 2) % modulus - modulus // 2
+
+
+def past_week(truncated: int, now: GpsTime) -> int:
+    """The full week of a 10-bit one in a file of unknown age: old is likelier than future."""
+    if truncated >= 1024:
+        return truncated
+    latest = now.week + 52
+    return max(truncated, latest - (latest - truncated) % 1024)
+
+
+def parse_utc(text: str) -> datetime:
+    """ISO 8601, in UTC unless it says otherwise."""
+    try:
+        time = datetime.fromisoformat(text.strip().upper().removesuffix(" UTC"))
+    except ValueError:
+        raise ValueError(f"{text!r} is not an ISO 8601 time such as 2023-01-01T12:00:00Z") from None
+    time = time if time.tzinfo else time.replace(tzinfo=UTC)
+    if time < GPS_EPOCH or time.year > LAST_YEAR:
+        raise ValueError(f"{text!r} is outside GPS time, 1980-01-06 to {LAST_YEAR}")
+    return time.astimezone(UTC)
+
+
+def format_utc(time: datetime) -> str:
+    return f"{time.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
+class LeapStep(NamedTuple):
+    """From `start` on, GPS time is `offset_s` ahead of UTC."""
+
+    start: datetime
+    offset_s: int
+
+    @property
+    def week_and_day(self) -> tuple[int, int]:
+        """As broadcast: the day, Sunday being 1, at whose end the step happens."""
+        week, day = divmod((self.start - GPS_EPOCH).days - 1, 7)
+        return week, day + 1
+
+
+class LeapReport(NamedTuple):
+    """What a file said on the day `seen`: the offset then, and perhaps the next one."""
+
+    seen: GpsTime
+    offset_s: int
+    next_offset_s: int
+    week: int
+    day: int
+
+
+# IERS Bulletin C.
+_STEP_MONTHS = (
+    (1981, 7), (1982, 7), (1983, 7), (1985, 7), (1988, 1), (1990, 1), (1991, 1), (1992, 7),
+    (1993, 7), (1994, 7), (1996, 1), (1997, 7), (1999, 1), (2006, 1), (2009, 1), (2012, 7),
+    (2015, 7), (2017, 1),
+)  # fmt: skip
+_BUILT_IN = tuple(
+    LeapStep(datetime(year, month, 1, tzinfo=UTC), count)
+    for count, (year, month) in enumerate(_STEP_MONTHS, 1)
+)
+# The first day on which a step can have happened that the table above does not know.
+_TABLE_END = datetime(2026, 7, 1, tzinfo=UTC)
+_NOTICE = timedelta(days=184)
+
+
+@dataclass(frozen=True, slots=True)
+class LeapTable:
+    steps: tuple[LeapStep, ...] = _BUILT_IN
+
+    def offset_s(self, utc: datetime) -> int:
+        for step in reversed(self.steps):
+            if step.start <= utc:
+                return step.offset_s
+        return 0
+
+    def to_gps(self, utc: datetime) -> GpsTime:
+        return GpsTime((utc - GPS_EPOCH).total_seconds() + self.offset_s(utc))
+
+    def to_utc(self, time: GpsTime) -> datetime:
+        unshifted = GPS_EPOCH + timedelta(seconds=time)
+        guess = unshifted - timedelta(seconds=self.offset_s(unshifted))
+        return unshifted - timedelta(seconds=self.offset_s(guess))
+
+    def broadcast_step(self, utc: datetime) -> LeapStep:
+        """The step that satellites name: the next once it is announced, else the last."""
+        announced = [step for step in self.steps if step.start <= utc + _NOTICE]
+        return announced[-1] if announced else self.steps[0]
+
+    def extended(self, reports: Iterable[LeapReport]) -> "LeapTable":
+        """With the steps that files announce, or that their counts show to have happened.
+
+        Old firmware writes stale counts, so a count alone never goes below the built-in one and
+        never undoes an announced step. A wrong count is outvoted by the next day's.
+        """
+        announced: dict[datetime, int] = {}
+        counted: dict[datetime, int] = {}
+        last = _BUILT_IN[-1]
+        for report in sorted(reports):
+            seen = GPS_EPOCH + timedelta(seconds=report.seen)
+            if abs(report.next_offset_s - report.offset_s) == 1:
+                week = nearest_week(report.week, 256, report.seen)
+                start = GPS_EPOCH + timedelta(weeks=week, days=report.day)
+                if start.day == 1 and start > last.start and _possible(report.next_offset_s, start):
+                    announced[start] = report.next_offset_s
+            half_year = datetime(seen.year, 7 if seen.month >= 7 else 1, 1, tzinfo=UTC)
+            stale = report.offset_s < last.offset_s
+            if half_year >= _TABLE_END and not stale and _possible(report.offset_s, half_year):
+                counted[half_year] = report.offset_s
+        steps = list(_BUILT_IN)
+        floor_s = last.offset_s
+        for start, offset_s in sorted((counted | announced).items()):
+            if start in announced:
+                floor_s = offset_s
+            elif offset_s < floor_s or floor_s < last.offset_s == offset_s:
+                continue
+            if offset_s != steps[-1].offset_s:
+                steps.append(LeapStep(start, offset_s))
+        return LeapTable(tuple(steps))
+
+
+def _possible(offset_s: int, at: datetime) -> bool:
+    """At most one step in each half year since the table's end."""
+    steps = 1 + max(0, (at - _TABLE_END).days // 181)
+    return abs(offset_s - _BUILT_IN[-1].offset_s) <= steps

@@ -1,0 +1,54 @@
+"""Orbit files in, records out. Formats and compression are told apart by content alone."""
+
+import re
+
+from server.errors import BadFileError, printable
+from server.orbits.gnsstime import GpsTime
+from server.orbits.readers.almanacs import SEM_START, YUMA_START, read_sem, read_yuma
+from server.orbits.readers.capture import read_capture
+from server.orbits.readers.reading import Reading, TooManyRecordsError
+from server.orbits.readers.rinex import RINEX_START, read_rinex
+from server.orbits.readers.text import decode_lines, head_of
+from server.orbits.readers.unpack import unpack
+from server.ubx.framing import SYNC
+
+_MARKUP = re.compile(r"\s*<|.{0,1000}?<(!doctype|html)", re.IGNORECASE | re.DOTALL)
+_UNKNOWN = "this is not RINEX navigation data, a YUMA or SEM almanac, or a UBX capture"
+
+
+def read_file(data: bytes, now: GpsTime) -> Reading:
+    """Everything usable in a file or archive. `now` resolves 10-bit weeks."""
+    reading = Reading()
+    refusals = []
+    for member, content in unpack(data):
+        reading.member = f"{printable(member)} " if member else ""
+        try:
+            _read_member(content, now, reading)
+        except TooManyRecordsError:
+            raise
+        except BadFileError as error:
+            refusals.append(f"{printable(member)}: {error}" if member else str(error))
+            reading.skip("member", str(error))
+    if not reading.records and not reading.unused:
+        if refusals:
+            raise BadFileError(refusals[0])
+        if reading.damage:
+            raise BadFileError(f"none of its records can be read; {reading.damage[0]}")
+        raise BadFileError("the file holds no records. It may be cut short, or only just begun")
+    return reading
+
+
+def _read_member(data: bytes, now: GpsTime, reading: Reading) -> None:
+    head = head_of(data)
+    if not head.strip():
+        raise BadFileError("the file is empty")
+    if _MARKUP.match(head) and SYNC not in data:
+        raise BadFileError("this is an HTML page, not orbit data. The site probably wants a login")
+    if RINEX_START.search(head):
+        read_rinex(decode_lines(data), reading)
+    elif YUMA_START.search(head):
+        read_yuma(decode_lines(data), now, reading)
+    elif SEM_START.search(head):
+        read_sem(decode_lines(data), now, reading)
+    elif not read_capture(data, now, reading):
+        raise BadFileError(_UNKNOWN)

@@ -1,0 +1,67 @@
+"""What came out of one file."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from server.errors import BadFileError
+from server.orbits.records import Record
+
+# A month of GPS is 14,000 records and a day of all constellations 20,000.
+MAX_RECORDS = 50_000
+_MAX_NOTES = 20
+
+
+class DamageError(Exception):
+    """One record is unreadable. The rest of the file is still good."""
+
+
+@dataclass
+class Reading:
+    """`unused` counts sound records of other constellations and signals.
+
+    `damage` describes the first few of the `damaged` records.
+    """
+
+    formats: list[str] = field(default_factory=list)
+    records: list[Record] = field(default_factory=list)
+    unused: Counter[str] = field(default_factory=Counter)
+    damaged: int = 0
+    damage: list[str] = field(default_factory=list)
+    member: str = ""
+
+    def found_format(self, name: str) -> None:
+        if name not in self.formats:
+            self.formats.append(name)
+
+    def add(self, record: Record) -> None:
+        self.records.append(record)
+        self.check_size()
+
+    def skip(self, place: str, cause: str) -> None:
+        self.damaged += 1
+        if len(self.damage) < _MAX_NOTES:
+            self.damage.append(f"{self.member}{place}: {cause}")
+        self.check_size()
+
+    def check_size(self, pending: int = 0) -> None:
+        if len(self.records) + self.damaged + pending > MAX_RECORDS:
+            raise TooManyRecordsError(
+                f"it holds more than {MAX_RECORDS:,} records. Split it by day"
+            )
+
+    def summary(self) -> str:
+        kinds = Counter(record.kind for record in self.records)
+        parts = [f"{kinds['ephemeris']} ephemerides"] if kinds["ephemeris"] else []
+        parts += [f"{kinds['almanac']} almanacs"] if kinds["almanac"] else []
+        names = {"ionosphere": "ionosphere", "utc": "UTC", "leap_seconds": "leap seconds"}
+        parts += [name for kind, name in names.items() if kinds[kind]]
+        text = f"{', '.join(self.formats)}: {', '.join(parts) or 'no GPS data'}"
+        if self.unused:
+            text += f"; {self.unused.total()} records not used ({', '.join(sorted(self.unused))})"
+        if self.damaged:
+            text += f"; {self.damaged} damaged and skipped"
+        return text
+
+
+class TooManyRecordsError(BadFileError):
+    """Refuses a whole archive, where other faults cost only the member that has them."""

@@ -1,0 +1,117 @@
+"""What all constellations' broadcast data have in common.
+
+The store, the screening and the selection know only these types.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from hashlib import blake2b
+from typing import ClassVar
+
+from server.orbits.bitfields import FieldTable
+from server.orbits.gnsstime import GpsTime
+from server.orbits.kepler import Vector
+
+# Each constellation's name in commands and routes, and its letter in RINEX.
+GNSS_LETTERS = {"gps": "G", "gal": "E", "bds": "C", "glo": "R", "qzss": "J"}
+
+
+def satellite_name(gnss: str, svid: int) -> str:
+    return f"{GNSS_LETTERS[gnss]}{svid:02d}"
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Broadcast integers, scaled on access.
+
+    `svid` is 0 for what concerns a whole constellation. `epoch` is an orbit's reference time, or
+    when a parameter was seen. `sent` is the time of transmission where a source gave a
+    believable one.
+    """
+
+    gnss: ClassVar[str]
+    kind: ClassVar[str]
+    table: ClassVar[FieldTable]
+
+    svid: int
+    epoch: GpsTime
+    raw: Mapping[str, int]
+    sent: GpsTime | None = None
+
+    @cached_property
+    def values(self) -> Mapping[str, float]:
+        return self.table.scale(self.raw)
+
+    @cached_property
+    def key(self) -> str:
+        """The same for the same broadcast, whichever file it came in."""
+        content = self.gnss, self.kind, self.svid, round(self.epoch), sorted(self.raw.items())
+        return blake2b(repr(content).encode(), digest_size=16).hexdigest()
+
+    @property
+    def synthetic(self) -> bool:
+        """Whether the demo made this up."""
+        return False
+
+    def defect(self) -> str | None:
+        """Why the record cannot be right, judged on its own."""
+        if name := self.table.misfit(self.raw):
+            return f"{name} is out of range ({self.values[name]:.6g})"
+        return None
+
+
+class Orbit(Record):
+    """One satellite's path and clock. Evaluate it only if it has no defect."""
+
+    @property
+    def name(self) -> str:
+        return satellite_name(self.gnss, self.svid)
+
+    @property
+    def healthy(self) -> bool:
+        raise NotImplementedError
+
+    def position_m(self, time: float) -> Vector:
+        raise NotImplementedError
+
+    def clock_s(self, time: float) -> float:
+        raise NotImplementedError
+
+
+class Almanac(Orbit):
+    kind = "almanac"
+
+
+class Ephemeris(Orbit):
+    kind = "ephemeris"
+
+    @property
+    def half_fit_s(self) -> float:
+        raise NotImplementedError
+
+    @property
+    def valid_from(self) -> GpsTime:
+        return self.epoch.plus(-self.half_fit_s)
+
+    @property
+    def valid_until(self) -> GpsTime:
+        return self.epoch.plus(self.half_fit_s)
+
+    @property
+    def issued(self) -> GpsTime:
+        """When it was sent or, failing that, the earliest it can have been."""
+        return self.valid_from if self.sent is None else self.sent
+
+    def as_almanac(self, near: GpsTime) -> Almanac | None:
+        """An almanac of the same orbit for that time, if the constellation allows one."""
+        return None
+
+
+def distinct(records: Iterable[Record]) -> list[Record]:
+    """One of each broadcast, and of its copies one that knows when it was sent."""
+    kept: dict[str, Record] = {}
+    for record in records:
+        if record.key not in kept or kept[record.key].sent is None:
+            kept[record.key] = record
+    return list(kept.values())

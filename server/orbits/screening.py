@@ -1,0 +1,192 @@
+"""Finds the wrong orbits that merged files mark as healthy.
+
+A verdict rests on the records around it, so it changes as a file grows: the first record after
+a manoeuvre is withheld until a second one agrees with it. docs/feeds.md gives the rules.
+"""
+
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from enum import IntEnum
+from itertools import islice
+from math import ceil, dist, floor
+
+from server.orbits.gnsstime import DAY_S, HOUR_S
+from server.orbits.kepler import LIGHT_MPS
+from server.orbits.records import Ephemeris, Orbit, Record
+
+# Records further apart than this say nothing about each other.
+REACH_S = DAY_S
+# Records this close have fit intervals that touch, even with one missing between them.
+_NEAR_S = 4 * HOUR_S + 60
+# Good GPS records differ by up to 12 m when near, 120 m when 8 h apart and 660 m at 18 h.
+_NEAR_TOLERANCE_M = 50.0
+_TOLERANCE_M_PER_S = 150.0 / HOUR_S
+# No two satellites come this close.
+_SAME_ORBIT_M = 1000.0
+_SLOT_S = 2 * HOUR_S
+# Bounds the work on a file stuffed with variants of one record; a real day has about 14.
+_MAX_NEIGHBOURS = 48
+_MAX_EXPLAINED = 20
+
+
+class _Support(IntEnum):
+    """Where the closest record that agrees with a record lies."""
+
+    NONE = 0
+    FAR = 1
+    NEAR = 2
+
+
+def screen(records: Iterable[Record]) -> dict[Record, str]:
+    """The records to withhold, each with its reason."""
+    withheld: dict[Record, str] = {}
+    ephemerides: list[Ephemeris] = []
+    for record in records:
+        if defect := record.defect():
+            withheld[record] = defect
+        elif isinstance(record, Ephemeris):
+            ephemerides.append(record)
+
+    histories = _Histories(ephemerides)
+    for one, other in _shared_orbits(ephemerides):
+        for record, rival in (one, other), (other, one):
+            if record not in withheld and not _owns(record, rival, histories):
+                withheld[record] = f"this is the orbit that {rival.name} broadcasts"
+
+    histories.remove(withheld)
+    for record in ephemerides:
+        if record not in withheld and (witness := _contradiction(record, histories)):
+            miss_m = histories.miss_m(record, witness)
+            amount = f"{miss_m:,.0f} m" if miss_m < 10_000 else f"{miss_m / 1000:,.0f} km"
+            withheld[record] = f"it is {amount} from the satellite's record of {witness.epoch}"
+    return withheld
+
+
+def explain(withheld: dict[Record, str]) -> list[str]:
+    """A line for each of the first few."""
+    return [
+        f"withheld {f'{r.name} ' if isinstance(r, Orbit) else ''}{r.kind} of {r.epoch}: {reason}"
+        for r, reason in islice(withheld.items(), _MAX_EXPLAINED)
+    ]
+
+
+class _Histories:
+    """Each satellite's records in order of time, and how well they agree."""
+
+    def __init__(self, ephemerides: list[Ephemeris]) -> None:
+        self._by_satellite: dict[tuple[str, int], list[Ephemeris]] = defaultdict(list)
+        self._misses: dict[frozenset[Ephemeris], float] = {}
+        for record in sorted(ephemerides, key=_epoch):
+            self._by_satellite[record.gnss, record.svid].append(record)
+
+    def remove(self, records: dict[Record, str]) -> None:
+        for history in self._by_satellite.values():
+            history[:] = [record for record in history if record not in records]
+
+    def around(self, record: Ephemeris, span_s: float) -> list[Ephemeris]:
+        """The satellite's other records within `span_s`, closest first."""
+        history = self._by_satellite[record.gnss, record.svid]
+        at = bisect_left(history, record.epoch, key=_epoch)
+        low = max(bisect_left(history, record.epoch - span_s, key=_epoch), at - _MAX_NEIGHBOURS)
+        high = min(bisect_right(history, record.epoch + span_s, key=_epoch), at + _MAX_NEIGHBOURS)
+        others = (other for other in history[low:high] if other is not record)
+        return sorted(others, key=lambda other: _gap_s(record, other))
+
+    def miss_m(self, a: Ephemeris, b: Ephemeris) -> float:
+        """How far apart the two put the satellite, or its clock, between their epochs."""
+        pair = frozenset((a, b))
+        if pair not in self._misses:
+            middle = (a.epoch + b.epoch) / 2
+            # Off the middle where both are valid there, or a wrong rate term would not show.
+            offset_s = max(0, min(HOUR_S, 1.5 * HOUR_S - _gap_s(a, b) / 2))
+            self._misses[pair] = max(
+                max(
+                    dist(a.position_m(time), b.position_m(time)),
+                    abs(a.clock_s(time) - b.clock_s(time)) * LIGHT_MPS,
+                )
+                for time in {middle - offset_s, middle + offset_s}
+            )
+        return self._misses[pair]
+
+    def agree(self, a: Ephemeris, b: Ephemeris) -> bool:
+        slack_m = max(0, _gap_s(a, b) - _NEAR_S) * _TOLERANCE_M_PER_S
+        return self.miss_m(a, b) <= _NEAR_TOLERANCE_M + slack_m
+
+    def allies(self, record: Ephemeris) -> list[Ephemeris]:
+        """The records that bear it out. One of the same epoch may be a mere copy."""
+        return [
+            other
+            for other in self.around(record, REACH_S)
+            if other.epoch != record.epoch and self.agree(record, other)
+        ]
+
+    def opponents(self, record: Ephemeris, span_s: float = REACH_S) -> list[Ephemeris]:
+        return [other for other in self.around(record, span_s) if not self.agree(record, other)]
+
+    def support(self, record: Ephemeris) -> _Support:
+        allies = self.allies(record)
+        if not allies:
+            return _Support.NONE
+        return _Support.NEAR if _gap_s(record, allies[0]) <= _NEAR_S else _Support.FAR
+
+
+def _contradiction(record: Ephemeris, histories: _Histories) -> Ephemeris | None:
+    """A record of the same satellite that disagrees with this one and is no less credible."""
+    gaps_s = (_gap_s(record, other) for other in histories.around(record, REACH_S))
+    closest_s = next(filter(None, gaps_s), 0)
+    near_opponents = histories.opponents(record, max(_NEAR_S, closest_s + 60))
+    if not near_opponents:
+        return None
+    support = histories.support(record)
+    if support < _Support.NEAR:
+        return next((o for o in near_opponents if histories.support(o) >= support), None)
+    # Two records that agree are a manoeuvre, unless the old orbit carries on after them.
+    opponents = histories.opponents(record)
+    before = next((o for o in opponents if o.epoch < record.epoch), None)
+    after = next((o for o in opponents if o.epoch > record.epoch), None)
+    outvoted = _epochs(opponents) > _epochs(histories.allies(record))
+    return before if before and after and outvoted and histories.agree(before, after) else None
+
+
+def _shared_orbits(ephemerides: list[Ephemeris]) -> Iterator[tuple[Ephemeris, Ephemeris]]:
+    """Pairs of records that put two satellites in one place at one time."""
+    slots = defaultdict(list)
+    for record in ephemerides:
+        first, last = ceil(record.valid_from / _SLOT_S), floor(record.valid_until / _SLOT_S)
+        for slot in range(first, last + 1):
+            slots[record.gnss, slot].append((record.position_m(slot * _SLOT_S), record))
+    for members in slots.values():
+        members.sort(key=lambda member: member[0])
+        for at, (position, record) in enumerate(members):
+            for other_position, other in members[at + 1 : at + _MAX_NEIGHBOURS]:
+                if other_position[0] - position[0] > _SAME_ORBIT_M:
+                    break
+                if record.svid != other.svid and dist(position, other_position) < _SAME_ORBIT_M:
+                    yield record, other
+
+
+def _owns(record: Ephemeris, rival: Ephemeris, histories: _Histories) -> bool:
+    """Whether this PRN has a better claim to the orbit than the rival's."""
+    own = [record, *histories.allies(record)]
+    theirs = [rival, *histories.allies(rival)]
+    # A satellite that changes its PRN is filed under one up to some time, then under the other.
+    first, last = min(map(_epoch, theirs)), max(map(_epoch, theirs))
+    for run in [r for r in own if r.epoch < first], [r for r in own if r.epoch > last]:
+        if record in run and _epochs(run) >= 2:
+            return True
+    if _epochs(own) != _epochs(theirs):
+        return _epochs(own) > _epochs(theirs)
+    return _epochs(histories.opponents(record)) < _epochs(histories.opponents(rival))
+
+
+def _epoch(record: Ephemeris) -> float:
+    return record.epoch
+
+
+def _epochs(records: list[Ephemeris]) -> int:
+    return len(set(map(_epoch, records)))
+
+
+def _gap_s(a: Ephemeris, b: Ephemeris) -> float:
+    return abs(a.epoch - b.epoch)

@@ -1,0 +1,1 @@
+"""The database. Every call blocks, so the server makes them off its event loop."""

@@ -1,0 +1,1 @@
+"""The UBX and NMEA wire formats. No I/O."""

@@ -1,0 +1,121 @@
+"""UBX frames, and a scanner that picks them and NMEA sentences out of a noisy byte stream."""
+
+import re
+import struct
+from functools import reduce
+from itertools import accumulate
+from operator import xor
+from typing import NamedTuple
+
+SYNC = b"\xb5\x62"
+FRAME_OVERHEAD = 8
+# Above the largest message of any generation (RXM-RAWX with 128 signals), so that a false
+# header cannot make the scanner hold 64 kB.
+MAX_PAYLOAD = 4112
+# The standard allows 82 characters, but PUBX,03 lists every satellite in one sentence.
+MAX_SENTENCE = 1024
+# The speeds of a receiver's serial port, and USB's full speed.
+MIN_BAUD, MAX_BAUD = 1200, 12_000_000
+
+_HEADER = struct.Struct("<BBH")
+_START = re.compile(rb"\xb5\x62|\xb5\Z|\$")
+# The body excludes "$", so a cut sentence ends where the next begins and nothing is read twice.
+_SENTENCE = re.compile(rb"\$([ -#%%-)+-~]{0,%d})(?:\*([0-9A-Fa-f]{0,2}))?" % MAX_SENTENCE)
+
+
+class Frame(NamedTuple):
+    """A UBX message. `key` is its class in the high byte and its id in the low one."""
+
+    key: int
+    payload: bytes
+
+    def encode(self) -> bytes:
+        body = _HEADER.pack(self.key >> 8, self.key & 0xFF, len(self.payload)) + self.payload
+        return SYNC + body + _checksum(body)
+
+
+class Sentence(NamedTuple):
+    """What stands between an NMEA sentence's "$" and "*"."""
+
+    body: bytes
+
+    def encode(self) -> bytes:
+        return b"$%s*%02X\r\n" % (self.body, reduce(xor, self.body, 0))
+
+
+Packet = Frame | Sentence
+
+
+def _checksum(body: bytes) -> bytes:
+    return bytes((sum(body) & 0xFF, sum(accumulate(body)) & 0xFF))
+
+
+class Scanner:
+    """Gives the same packets however the stream is split. Checksums are verified."""
+
+    __slots__ = ("_pending", "bad_checksums")
+
+    def __init__(self) -> None:
+        self._pending = b""
+        self.bad_checksums = 0
+
+    @property
+    def waiting(self) -> bool:
+        """Whether a frame has begun and not ended."""
+        return self._pending.startswith(SYNC)
+
+    def feed(self, data: bytes) -> list[Packet]:
+        packets, self._pending = self._scan(self._pending + data)
+        return packets
+
+    def resync(self) -> list[Packet]:
+        """Give up on unfinished frames that have whole packets behind them.
+
+        Such a header was false. A frame that merely arrives slowly is kept.
+        """
+        released: list[Packet] = []
+        rest = self._pending
+        while rest.startswith(SYNC):
+            packets, rest = self._scan(rest[len(SYNC) :])
+            if packets:
+                released += packets
+                self._pending = rest
+        return released
+
+    def _scan(self, data: bytes) -> tuple[list[Packet], bytes]:
+        packets: list[Packet] = []
+        at, size = 0, len(data)
+        while found := _START.search(data, at):
+            start = found.start()
+            if sentence := _SENTENCE.match(data, start):
+                at = sentence.end()
+                body, digits = sentence.groups(b"")
+                if len(digits) < 2:
+                    if at == size:
+                        return packets, data[start:]
+                elif int(digits, 16) == reduce(xor, body, 0) and body:
+                    packets.append(Sentence(body))
+                else:
+                    self.bad_checksums += 1
+                continue
+            if size - start < FRAME_OVERHEAD:
+                return packets, data[start:]
+            cls, ident, length = _HEADER.unpack_from(data, start + 2)
+            end = start + length + FRAME_OVERHEAD
+            at = start + len(SYNC)
+            if length > MAX_PAYLOAD:
+                continue
+            if end > size:
+                return packets, data[start:]
+            if _checksum(data[at : end - 2]) == data[end - 2 : end]:
+                packets.append(Frame(cls << 8 | ident, data[start + 6 : end - 2]))
+                at = end
+            else:
+                self.bad_checksums += 1
+        return packets, b""
+
+
+def scan(data: bytes) -> list[Packet]:
+    """Every packet of a finished capture."""
+    scanner = Scanner()
+    return scanner.feed(data) + scanner.resync()
