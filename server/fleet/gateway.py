@@ -127,7 +127,7 @@ class Link(asyncio.BufferedProtocol):
     def close(self) -> None:
         if self._timer:
             self._timer.cancel()
-        self._gateway.leave(self, self.session and self.session.last_fix)
+        self._gateway.leave(self, self.session.last_fix if self.session else None)
         self.session = None
         if self._transport.get_write_buffer_size():
             self._transport.abort()

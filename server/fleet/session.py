@@ -69,5 +69,5 @@ class Session:
 
     def _next_frame(self, snapshot: Snapshot, now_s: float, utc: datetime) -> bytes | None:
         arrival = utc + timedelta(seconds=self._wire.arrival_s(INI_BYTES, now_s) - now_s)
-        position = self.last_fix and self.last_fix.position_at(now_s)
+        position = self.last_fix.position_at(now_s) if self.last_fix else None
         return self._push.next_frame(snapshot, now_s, arrival, self._time_accuracy_s, position)

@@ -87,7 +87,7 @@ class _Histories:
     def around(self, record: Ephemeris, span_s: float) -> list[Ephemeris]:
         """The satellite's other records within `span_s`, closest first."""
         history = self._by_satellite[record.gnss, record.svid]
-        at = bisect_left(history, record.epoch, key=_epoch)
+        at = bisect_left(history, float(record.epoch), key=_epoch)
         low = max(bisect_left(history, record.epoch - span_s, key=_epoch), at - _MAX_NEIGHBOURS)
         high = min(bisect_right(history, record.epoch + span_s, key=_epoch), at + _MAX_NEIGHBOURS)
         others = (other for other in history[low:high] if other is not record)

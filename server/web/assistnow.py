@@ -1,4 +1,4 @@
-"""The routes that stand in for u-blox's services. Their errors are plain text, as clients expect."""
+"""The routes that stand in for u-blox's services. Errors are plain text, as clients expect."""
 
 from aiohttp import web
 

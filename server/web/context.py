@@ -38,6 +38,19 @@ def admits_client(request: web.Request, services: Services, query_token: str | N
     return any(services.state.allows(t, "client") for t in (query_token, bearer_token(request)))
 
 
+def client_only(handler: Handler) -> Route:
+    """For the routes under /v1. The token may be in the query, for clients that set no header."""
+
+    @wraps(handler)
+    async def route(request: web.Request) -> web.StreamResponse:
+        services = request.app[SERVICES]
+        if not admits_client(request, services, request.query.get("token")):
+            raise _unauthorized("a client")
+        return await handler(request, services)
+
+    return route
+
+
 def admin_only(handler: Handler) -> Route:
     """Whatever the access setting, and never by a token in the URL."""
 
@@ -45,12 +58,12 @@ def admin_only(handler: Handler) -> Route:
     async def route(request: web.Request) -> web.StreamResponse:
         services = request.app[SERVICES]
         if not services.state.allows(bearer_token(request), "admin"):
-            raise ProblemError(
-                401,
-                'Send an admin token as "Authorization: Bearer TOKEN".',
-                field="Authorization",
-                headers={"WWW-Authenticate": "Bearer"},
-            )
+            raise _unauthorized("an admin")
         return await handler(request, services)
 
     return route
+
+
+def _unauthorized(kind: str) -> ProblemError:
+    detail = f'Send {kind} token as "Authorization: Bearer TOKEN".'
+    return ProblemError(401, detail, "Authorization", {"WWW-Authenticate": "Bearer"})

@@ -86,7 +86,8 @@ class _File:
 
     def _blocks(self, lines: Lines) -> Iterator[Block]:
         """The lines of each record."""
-        version, block = self._version, []
+        version = self._version
+        block: Block = []
         for item in chain(lines, [(0, "")]):
             line = item[1]
             # The test that nearly every line takes comes first, and is the cheapest.

@@ -1,0 +1,105 @@
+import asyncio
+import os
+import shutil
+from contextlib import AsyncExitStack, closing
+from pathlib import Path
+
+import aiohttp
+import pytest
+from click.testing import CliRunner
+from hypothesis import settings
+
+from server.app import running
+from server.cli import main
+from server.config import Settings
+from server.store.database import Database
+from tests.support import sky
+from tests.support.clock import ManualClock, counting
+
+DATA = Path(__file__).parents[2] / "shared" / "data"
+ADMIN_TOKEN = "admin-secret"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _isolated(monkeypatch, tmp_path):
+    """No test sees the user's settings or database, or goes through a proxy."""
+    for name in list(os.environ):
+        if name.startswith("FIRSTFIX_") or name.lower().endswith("_proxy"):
+            monkeypatch.delenv(name)
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "data-home"))
+    monkeypatch.setattr(asyncio, "to_thread", counting(asyncio.to_thread))
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real files."""
+    if not DATA.is_dir():
+        pytest.skip("the real data is not beside this checkout")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def program():
+    """Finds another project's program, or skips the test."""
+    return lambda name: shutil.which(name) or pytest.skip(f"{name} is not installed")
+
+
+@pytest.fixture
+def clock():
+    return ManualClock(sky.NOON)
+
+
+@pytest.fixture
+def database_url(tmp_path):
+    return f"sqlite:///{tmp_path / 'test.db'}"
+
+
+@pytest.fixture
+def db(database_url):
+    with closing(Database(database_url)) as database:
+        yield database
+
+
+@pytest.fixture
+def firstfix():
+    """Runs the command in this process."""
+
+    def run(*args, input=None):
+        arguments = [str(arg) for arg in args]
+        return CliRunner().invoke(main, arguments, input, catch_exceptions=False)
+
+    return run
+
+
+@pytest.fixture
+async def serve(database_url, clock):
+    """Starts the real server on loopback, with no feeds. Keywords are settings."""
+    async with AsyncExitStack() as stack:
+
+        async def start(clock=clock, **changes):
+            values = {
+                "database": database_url,
+                "http": "127.0.0.1:0",
+                "gateway": "127.0.0.1:0",
+                "admin_token": ADMIN_TOKEN,
+                "feeds": (),
+            }
+            return await stack.enter_async_context(running(Settings(**values | changes), clock))
+
+        yield start
+
+
+@pytest.fixture
+async def http(serve):
+    """Opens an HTTP client on a server, by default with the admin token."""
+    async with AsyncExitStack() as stack:
+
+        async def connect(server, token=ADMIN_TOKEN):
+            headers = {"Authorization": f"Bearer {token}"} if token else {}
+            session = aiohttp.ClientSession(f"http://{server.http}", headers=headers)
+            return await stack.enter_async_context(session)
+
+        yield connect

@@ -1,0 +1,44 @@
+import pytest
+
+from server.store.ingest import ingest
+from server.store.tokens import create_token
+from tests.support import sky
+
+
+async def test_a_server_with_no_orbits_is_up_but_not_ready_and_says_what_to_do(serve, http):
+    client = await http(await serve(), token=None)
+    assert (await client.get("/healthz")).status == 200
+    reply = await client.get("/readyz")
+    assert reply.status == 503
+    assert "firstfix import" in await reply.text()
+
+
+async def test_an_import_by_another_process_is_served_within_five_seconds(serve, http, db, clock):
+    server = await serve()
+    client = await http(server)
+    ingest(db, sky.rinex(), "test", sky.NOON)
+    await clock.until(lambda: server.services.state.snapshot(clock.now()).ready, limit_s=5)
+    assert (await client.get("/readyz")).status == 200
+    status = await (await client.get("/v1/status")).json()
+    assert status["gnss"]["gps"] == {
+        "ephemerides": 31, "almanacs": 31, "health": True, "utc": True, "ionosphere": True,
+    }  # fmt: skip
+
+
+@pytest.mark.parametrize("route", ["GET /v1/status", "GET /v1/feeds", "POST /v1/feeds/x/run"])
+async def test_admin_routes_need_an_admin_token_in_the_header(serve, http, db, route):
+    lesser = create_token(db, "c", "client", sky.NOON)
+    server = await serve(access="open")
+    method, path = route.split()
+    for token in None, "wrong", lesser:
+        reply = await (await http(server, token)).request(method, f"{path}?token=admin-secret")
+        assert (reply.status, reply.content_type) == (401, "application/problem+json")
+        assert (await reply.json())["field"] == "Authorization"
+
+
+async def test_unknown_routes_and_methods_are_problem_documents(serve, http):
+    client = await http(await serve())
+    assert (await (await client.get("/v1/nothing")).json())["status"] == 404
+    reply = await client.delete("/v1/status")
+    assert (reply.status, reply.content_type) == (405, "application/problem+json")
+    assert "GET" in reply.headers["Allow"]
