@@ -16,8 +16,8 @@ from platformdirs import user_data_path
 
 from server.errors import FirstfixError, printable
 from server.orbits.gnsstime import parse_utc
+from server.orbits.readers.archives import MAX_FILE_BYTES
 from server.orbits.readers.text import decode_text
-from server.orbits.readers.unpack import MAX_FILE_BYTES
 from server.ubx.framing import MAX_BAUD, MIN_BAUD
 
 PREFIX = "FIRSTFIX_"

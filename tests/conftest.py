@@ -15,6 +15,7 @@ from server.config import Settings
 from server.store.database import Database
 from tests.support import sky
 from tests.support.clock import ManualClock, counting
+from tests.support.upstream import Upstream
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 ADMIN_TOKEN = "admin-secret"
@@ -103,3 +104,9 @@ async def http(serve):
             return await stack.enter_async_context(session)
 
         yield connect
+
+
+@pytest.fixture
+async def upstream():
+    async with Upstream() as host:
+        yield host

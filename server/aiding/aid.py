@@ -8,7 +8,7 @@ from typing import Any
 
 from server.aiding.catalog import SatelliteId
 from server.aiding.selection import Satellite
-from server.orbits.gnsstime import GpsTime, LeapTable
+from server.orbits.gnsstime import GpsTime, LeapTable, nearest_week
 from server.orbits.gps import GpsAlmanac, GpsEphemeris, GpsIonosphere, GpsUtc
 from server.ubx import aid
 from server.ubx.framing import FRAME_OVERHEAD
@@ -79,7 +79,9 @@ def _hui(
     if offset:
         flags |= aid.HuiFlags.UTC
         step = leaps.broadcast_step(utc)
-        values["utcWNF"], values["utcDN"] = step.week_and_day
+        week, values["utcDN"] = step.week_and_day
+        # Satellites send eight bits of it, which u-blox's service widens to the nearest week.
+        values["utcWNF"] = nearest_week(week, 256, leaps.to_gps(utc))
         values |= {
             "utcA0": offset.values["a0"],
             "utcA1": offset.values["a1"],

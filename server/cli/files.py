@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from server.errors import BadFileError, FirstfixError, printable
-from server.orbits.readers.unpack import MAX_FILE_BYTES
+from server.orbits.readers.archives import MAX_FILE_BYTES
 
 
 def read_input(path: Path) -> bytes:

@@ -2,7 +2,12 @@
 
 from datetime import UTC, datetime
 
+from server.aiding.catalog import Catalog
+from server.aiding.snapshot import build_snapshot
 from server.orbits.gnsstime import HOUR_S, LeapTable
+from server.orbits.readers import read_file
+from server.orbits.records import distinct
+from server.orbits.screening import screen
 from server.simulator.constellation import Constellation, write_rinex
 
 NOON = datetime(2026, 3, 4, 12, 30, tzinfo=UTC)
@@ -21,3 +26,17 @@ def rinex(before_h=6, after_h=2):
 def toe(hours):
     """The reference time this many hours from 12:00 GPS time on the day of NOON."""
     return NOW.day_start.plus((12 + hours) * HOUR_S)
+
+
+def catalog_of(records):
+    """Screened, as the store would give it."""
+    records = distinct(records)
+    return Catalog(records, screen(records))
+
+
+def snapshot_of(records, utc=NOON):
+    return build_snapshot(catalog_of(records), utc, clock_trusted=True)
+
+
+def records_of(*files, now=NOW):
+    return [record for data in files for record in read_file(data, now).records]

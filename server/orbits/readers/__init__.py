@@ -5,11 +5,11 @@ import re
 from server.errors import BadFileError, printable
 from server.orbits.gnsstime import GpsTime
 from server.orbits.readers.almanacs import SEM_START, YUMA_START, read_sem, read_yuma
+from server.orbits.readers.archives import unpack
 from server.orbits.readers.capture import read_capture
 from server.orbits.readers.reading import Reading, TooManyRecordsError
 from server.orbits.readers.rinex import RINEX_START, read_rinex
 from server.orbits.readers.text import decode_lines, head_of
-from server.orbits.readers.unpack import unpack
 from server.ubx.framing import SYNC
 
 _MARKUP = re.compile(r"\s*<|.{0,1000}?<(!doctype|html)", re.IGNORECASE | re.DOTALL)

@@ -1,0 +1,72 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pynmeagps import NMEAMessage
+from pyubx2 import POLL, UBXMessage
+
+from server.ubx.framing import MAX_PAYLOAD, MAX_SENTENCE, Frame, Scanner, Sentence, scan
+
+FRAME = Frame(0x0B10, b"")
+GGA = Sentence(b"GPGGA,,,,,,0,00,99.99,,,,,,")
+
+packets = st.one_of(
+    st.builds(Frame, st.integers(0, 0xFFFF), st.binary(max_size=60)),
+    st.from_regex(rb"\AG[A-Z0-9,.]{1,40}\Z").map(Sentence),
+)
+pieces = st.one_of(
+    packets.map(lambda packet: packet.encode()),
+    st.binary(max_size=12),
+    st.sampled_from([b"\xb5", b"\xb5\x62", b"$", b"$GPG", b"*", b"\xb5\x62\x01\x02\x30\x00"]),
+)
+
+
+def bytewise(data):
+    scanner = Scanner()
+    return [
+        p for at in range(len(data)) for p in scanner.feed(data[at : at + 1])
+    ] + scanner.resync()
+
+
+def test_other_libraries_frame_alike():
+    assert UBXMessage("AID", "AID-DATA", POLL).serialize() == FRAME.encode()
+    assert NMEAMessage("EI", "GPQ", 2, msgId="RMC").serialize() == Sentence(b"EIGPQ,RMC").encode()
+
+
+@given(st.lists(pieces, max_size=12).map(b"".join))
+def test_splitting_changes_nothing(data):
+    assert bytewise(data) == scan(data)
+
+
+@given(st.lists(st.tuples(st.binary(max_size=8), packets), max_size=8))
+def test_noise_between_packets_loses_none(stream):
+    found = iter(scan(b"".join(noise + packet.encode() for noise, packet in stream)))
+    assert all(packet in found for _, packet in stream)
+
+
+@pytest.mark.parametrize("read", [scan, bytewise])
+@pytest.mark.parametrize(
+    "noise",
+    [
+        b"\xb5\x62\x01\x02\xff\xff",
+        b"\xb5\x62\x01\x02\x00\x08",
+        b"\xb5\x62\x01\x02\x04\x00",
+        b"$GPGGA,12",
+        GGA.encode().replace(b"99.", b"98."),
+        Frame(1, b"abc").encode()[:-1],
+    ],
+)
+def test_what_follows_damage_is_kept(read, noise):
+    assert read(noise + FRAME.encode() + GGA.encode()) == [FRAME, GGA]
+
+
+def test_a_slow_frame_survives_a_resync():
+    frame, scanner = Frame(1, bytes(100)), Scanner()
+    assert scanner.feed(frame.encode()[:50]) + scanner.resync() == []
+    assert scanner.feed(frame.encode()[50:]) == [frame]
+
+
+def test_sizes_are_bounded():
+    assert scan(Frame(1, bytes(MAX_PAYLOAD)).encode())
+    assert not scan(Frame(1, bytes(MAX_PAYLOAD + 1)).encode())
+    assert scan(Sentence(b"A" * MAX_SENTENCE).encode())
+    assert not scan(Sentence(b"A" * (MAX_SENTENCE + 1)).encode())
