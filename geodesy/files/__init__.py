@@ -1,0 +1,69 @@
+"""Files of points. The format is told from the content, and the result is of the same kind."""
+
+import re
+from collections.abc import Iterator
+
+from geodesy.errors import GeodesyError
+from geodesy.files.delimited import HEAD_BYTES, convert_table
+from geodesy.files.geojson import convert_geojson
+from geodesy.files.job import Job
+from geodesy.files.nmea import ANY_SENTENCE, convert_nmea
+from geodesy.files.source import Read, Source
+
+_JSON = re.compile(rb'[\s\x1e]*(?:\{|\[\s*[{\["\d-])')
+_FOREIGN = {
+    b"PK\x03\x04": "a workbook or a zip archive. Save the sheet as CSV, or unpack the archive",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
+    b"\x1f\x8b": "compressed with gzip. Unpack it first",
+    b"<": "XML or HTML. Export the points as CSV or GeoJSON",
+}
+_DELIMITERS = {".csv": ",", ".tsv": "\t"}
+_SUFFIXES = dict.fromkeys(_DELIMITERS, "CSV") | {
+    ".json": "GeoJSON",
+    ".geojson": "GeoJSON",
+    ".nmea": "NMEA",
+}
+_UNUSED_OPTIONS = {
+    "CSV": (),
+    "GeoJSON": ("from_ecef", "to_ecef", "columns", "ddmm", "dms"),
+    "NMEA": ("from_ecef", "to_ecef", "columns", "dms"),
+}
+
+
+def convert_file(read: Read, job: Job) -> tuple[str, Iterator[bytes]]:
+    """The format, "CSV", "GeoJSON" or "NMEA", and the converted file in blocks."""
+    source = Source(read, job.options.encoding)
+    kind, suffix = _kind(source), (job.options.suffix or "").lower()
+    log_to_table = kind == "NMEA" and suffix in _DELIMITERS
+    if _SUFFIXES.get(suffix, kind) != kind and not log_to_table:
+        raise GeodesyError(f"This is {kind}, and so is the result. Do not name that {suffix}.")
+    for name in _UNUSED_OPTIONS[kind]:
+        holder = job.transform if name.endswith("ecef") else job.options
+        if getattr(holder, name) and not (log_to_table and name == "dms"):
+            raise GeodesyError(f"This is {kind}, which `{name}` does not go with.", name)
+    if kind == "NMEA":
+        return kind, convert_nmea(source, job, _DELIMITERS.get(suffix))
+    return kind, (convert_geojson if kind == "GeoJSON" else convert_table)(source, job)
+
+
+def _kind(source: Source) -> str:
+    # A live receiver would take a minute to fill the head.
+    head = source.peek(HEAD_BYTES, enough=_is_log)
+    if _JSON.match(head):
+        return "GeoJSON"
+    if _is_log(head):
+        return "NMEA"
+    if not head.strip():
+        raise GeodesyError("It is empty.")
+    for start, what in _FOREIGN.items():
+        if head.startswith(start):
+            raise GeodesyError(f"This is {what}.")
+    if b"\0" in head[:1024]:
+        raise GeodesyError("This is not text. Give CSV, TSV, GeoJSON or an NMEA log.")
+    return "CSV"
+
+
+def _is_log(head: bytes) -> bool:
+    """A sentence in quotes is a cell of a table."""
+    found = ANY_SENTENCE.search(head)
+    return found is not None and not head.endswith(b'"', 0, found.start())

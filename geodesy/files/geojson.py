@@ -1,0 +1,231 @@
+"""GeoJSON: a collection, a feature, a geometry, or a sequence of them. One feature to a line."""
+
+import json
+import re
+from bisect import bisect_right
+from collections.abc import Iterator
+from itertools import accumulate
+
+import msgspec
+import numpy as np
+
+from geodesy.angles import DEGREE_DECIMALS, METRE_DECIMALS
+from geodesy.errors import GeodesyError, quoted
+from geodesy.files.job import Floats, Job
+from geodesy.files.jsonstream import JsonStream
+from geodesy.files.shapes import Position, Shape, type_of
+from geodesy.files.source import Source
+
+_BATCH_POSITIONS = 4096
+_BATCH_CHARS = 2**20
+# An outline that ends on the antimeridian is shifted just past it, and is left there: wrapping
+# that one corner would stretch it around the world. No datum shifts a longitude by this much.
+_OVERHANG_DEG = 1
+
+
+def convert_geojson(source: Source, job: Job) -> Iterator[bytes]:
+    stream, writer = JsonStream(source.blocks()), _Writer(job)
+    separator = b"\x1e" if source.peek(1).startswith(b"\x1e") else b""
+    while stream.peek():
+        yield from _convert_object(stream, writer, separator)
+        if writer.is_full:
+            yield writer.flush()
+    yield writer.flush()
+
+
+def _convert_object(stream: JsonStream, writer: "_Writer", separator: bytes) -> Iterator[bytes]:
+    place = f"line {stream.line}"
+    if stream.peek() == "[":
+        advice = 'Put it in {"type": "FeatureCollection", "features": [...]}.'
+        raise GeodesyError(f"{place}: This is a JSON array, not GeoJSON. {advice}")
+    members: dict[str, str] = {}
+    box = None
+    for _ in stream.items("{", "}"):
+        key = stream.key()
+        is_other = members.get("type", '"featurecollection"').lower() != '"featurecollection"'
+        if key != "features" or stream.peek() != "[" or is_other:
+            members[key] = stream.value()
+            continue
+        if box:
+            raise GeodesyError(f'line {stream.line}: There is a second "features".', "features")
+        # Members come in any order, so the others can wait until the new bbox is known.
+        yield writer.flush() + separator + b'{"type":"FeatureCollection","features":['
+        box = writer.box = _Box()
+        for index in stream.items("[", "]"):
+            writer.add(f"line {stream.line}", stream.value(), f"features[{index}]")
+            if writer.is_full:
+                yield writer.flush()
+        yield writer.flush()
+        writer.box = None
+    if box is None:
+        writer.add(place, _joined(members), "", separator)
+    else:
+        yield _closing(members, box, place, writer.job)
+
+
+def _joined(members: dict[str, str]) -> str:
+    return "{" + ",".join(f"{json.dumps(key)}:{text}" for key, text in members.items()) + "}"
+
+
+def _closing(members: dict[str, str], box: "_Box", place: str, job: Job) -> bytes:
+    try:
+        if type_of(members.pop("type", None), "") != "FeatureCollection":
+            raise GeodesyError('An object with "features" must be a FeatureCollection.', "type")
+        _note_crs(members.pop("crs", None), job)
+        if (old := members.pop("bbox", None)) and (new := box.like(old)):
+            members["bbox"] = json.dumps(new)
+        rest = msgspec.json.format(_joined(members), indent=-1)[1:]
+    except (GeodesyError, msgspec.DecodeError) as error:
+        field = getattr(error, "field", None)
+        raise GeodesyError(f"{', '.join(filter(None, (place, field)))}: {error}", field) from None
+    return f"\n]{',' * bool(members)}{rest}\n".encode()
+
+
+def _note_crs(crs: str | None, job: Job) -> None:
+    if crs not in (None, "null"):
+        names = re.findall(r'"name"\s*:\s*"([^"]*)"', crs or "")
+        old = quoted(names[-1] if names else crs)
+        message = (
+            f"Left out the crs member, {old}. The input was read as {job.transform.source.code}."
+        )
+        job.note("crs_dropped", message)
+
+
+class _Box:
+    """The bounds of latitude, longitude, height, and longitude counted from 0 to 360."""
+
+    def __init__(self) -> None:
+        self._low, self._high = np.full(4, np.inf), np.full(4, -np.inf)
+
+    def add(self, points: Floats) -> "_Box":
+        """A height that was not given is NaN."""
+        if points.size:
+            rows = np.vstack([points, np.round(points[1] % 360, DEGREE_DECIMALS)])
+            self._low = np.fmin(self._low, np.fmin.reduce(rows, axis=1))
+            self._high = np.fmax(self._high, np.fmax.reduce(rows, axis=1))
+        return self
+
+    def like(self, old_text: str | msgspec.Raw) -> list[float] | None:
+        """With the old one's dimensions, and across the antimeridian if that was."""
+        try:
+            old = msgspec.json.decode(old_text, type=list[float])
+        except msgspec.DecodeError:
+            return None
+        (south, west, bottom, start), (north, east, top, end) = self._low, self._high
+        if len(old) not in (4, 6) or south > north:
+            return None
+        if old[0] > old[len(old) // 2]:
+            west, east = (round(v - 360 * (v > 180), DEGREE_DECIMALS) for v in (start, end))
+        if len(old) == 6 and bottom <= top:
+            return [float(v) for v in (west, south, bottom, east, north, top)]
+        return [float(v) for v in (west, south, east, north)]
+
+
+class _Writer:
+    """Gathers shapes until there are enough positions to convert as an array."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self._box: _Box | None = None
+        self._written = False
+        self._shapes: list[tuple[Shape, bytes]] = []
+        self._positions = self._chars = 0
+
+    @property
+    def box(self) -> _Box | None:
+        """The bounds of the collection that is being written, if one is."""
+        return self._box
+
+    @box.setter
+    def box(self, box: _Box | None) -> None:
+        self._box, self._written = box, False
+
+    @property
+    def is_full(self) -> bool:
+        return self._positions >= _BATCH_POSITIONS or self._chars >= _BATCH_CHARS
+
+    def add(self, place: str, text: str, path: str, separator: bytes = b"") -> None:
+        shape = Shape(place)
+        try:
+            shape.members = shape.open(text, path)
+        except GeodesyError as error:
+            # An earlier shape may be bad too, and is the one to report.
+            self._screen()
+            self.job.reject(", ".join(filter(None, (place, error.field))), error)
+            return
+        _note_crs(shape.crs, self.job)
+        self._shapes.append((shape, separator))
+        self._positions += len(shape.positions)
+        self._chars += len(text)
+        self.job.expect(self._positions)
+
+    def flush(self) -> bytes:
+        if not self._shapes:
+            return b""
+        given = self._screen()
+        shapes = [shape for shape, _ in self._shapes]
+        positions = [position for shape in shapes for position in shape.positions]
+        starts = [0, *accumulate(len(shape.positions) for shape in shapes)]
+
+        def place(index: int) -> str:
+            number = bisect_right(starts, index) - 1
+            return f"{shapes[number].place}, {shapes[number].path_to(index - starts[number])}"
+
+        lat, lon, height = self.job.convert(given, place)
+        before = np.array([position[0] for position in positions], np.float64)
+        for index in np.flatnonzero(np.abs(lon - before) > 360 - 2 * _OVERHANG_DEG).tolist():
+            if not place(index).endswith("coordinates"):
+                unwrapped = lon[index] + np.copysign(360, before[index])
+                lon[index] = unwrapped if abs(unwrapped) <= 180 + _OVERHANG_DEG else lon[index]
+        height[[len(position) == 2 for position in positions]] = np.nan
+        points = np.array([*np.round([lat, lon], DEGREE_DECIMALS), height.round(METRE_DECIMALS)])
+        for position, new in zip(positions, (points[[1, 0, 2]].T + 0.0).tolist(), strict=True):
+            position[:3] = new[: len(position)]
+        if self.box:
+            self.box.add(points)
+        lines = [
+            self._text(shape, points[:, start:], separator)
+            for (shape, separator), start in zip(self._shapes, starts, strict=False)
+        ]
+        self._shapes, self._positions, self._chars = [], 0, 0
+        return b"".join(lines)
+
+    def _screen(self) -> Floats:
+        """Drops the shapes that have a bad position, and gives the points of the rest."""
+        shapes = [shape for shape, _ in self._shapes]
+        points = _points([position for shape in shapes for position in shape.positions])
+        starts = [0, *accumulate(len(shape.positions) for shape in shapes)]
+        bad = set()
+        for index, error in self.job.faults(points).items():
+            if (number := bisect_right(starts, index) - 1) not in bad:
+                bad.add(number)
+                path = shapes[number].path_to(index - starts[number])
+                order = "GeoJSON's order is longitude, latitude." * (error.field == "lat")
+                cause = GeodesyError(f"{error} {order}".rstrip(), path)
+                self.job.reject(f"{shapes[number].place}, {path}", cause)
+        if not bad:
+            return points
+        self._shapes = [entry for number, entry in enumerate(self._shapes) if number not in bad]
+        self._positions = sum(len(shape.positions) for shape, _ in self._shapes)
+        return self._screen()
+
+    def _text(self, shape: Shape, points: Floats, separator: bytes) -> bytes:
+        for members, start, end in shape.boxes:
+            if new := _Box().add(points[:, start:end]).like(members["bbox"]):
+                members["bbox"] = new
+            else:
+                del members["bbox"]
+        text = msgspec.json.format(msgspec.json.encode(shape.members), indent=-1)
+        if not self.box:
+            return separator + text + b"\n"
+        lead, self._written = b",\n" if self._written else b"\n", True
+        return lead + text
+
+
+def _points(positions: list[Position]) -> Floats:
+    rows = [(p[1], p[0], p[2] if len(p) > 2 else 0) for p in positions]
+    points = np.array(rows, np.float64).reshape(-1, 3).T.copy()
+    overhanging = np.abs(np.abs(points[1]) - 180) <= _OVERHANG_DEG
+    overhanging &= np.abs(points[1]) > 180
+    points[1, overhanging] -= np.copysign(360, points[1, overhanging])
+    return points

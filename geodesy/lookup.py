@@ -1,0 +1,129 @@
+"""Finding datums: by key, by text and by place."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from difflib import get_close_matches
+from functools import cache
+
+from geodesy import tables
+from geodesy.angles import check_angle
+from geodesy.custom import custom_datum, parameters_in, plain
+from geodesy.errors import GeodesyError, listed, quoted
+from geodesy.model import Datum
+
+DatumKey = Datum | int | str | Mapping[str, object]
+
+_MAX_TEXT = 400
+_MAX_SUGGESTIONS = 8
+_WGS84_WITH_HEIGHT = "EPSG:4979"
+
+
+def get_datum(key: DatumKey, *, corrected: bool = False) -> Datum:
+    """By index, code, full name or EPSG code; or a custom datum, by its parameters.
+
+    With `corrected`, a row that is known to be wrong comes with the right figures.
+    """
+    if isinstance(key, Mapping):
+        return custom_datum(key)
+    datum = key if isinstance(key, Datum) else _by_text(str(key).strip())
+    if corrected and datum.erratum and datum.erratum.kind == "wrong":
+        right = custom_datum(parameters_in(tables.correction(datum.code)), datum)
+        return replace(right, erratum=None)
+    return datum
+
+
+def search_datums(text: str = "", *, at: tuple[float, float] | None = None) -> list[Datum]:
+    """The datums that match every word of `text`, in the firmware's order.
+
+    With `at`, a latitude and longitude: those whose area holds it, the smallest area first.
+    """
+    _check_length(text)
+    wanted = _words(text)
+    found = [
+        datum
+        for datum, words in zip(tables.datums(), _vocabulary(), strict=True)
+        if all(any(word.startswith(part) for word in words) for part in wanted)
+    ]
+    if at is None:
+        return found
+    lat, lon = check_angle(at[0], "lat"), check_angle(at[1], "lon")
+    return sorted(
+        (datum for datum in found if datum.area.contains(lat, lon)),
+        key=lambda datum: datum.area.width_deg * (datum.area.north - datum.area.south),
+    )
+
+
+def _check_length(text: str) -> None:
+    if len(text) > _MAX_TEXT:
+        raise GeodesyError(f"{quoted(text)} is longer than {_MAX_TEXT} characters.")
+
+
+def _by_text(text: str) -> Datum:
+    _check_length(text)
+    if "=" in text:
+        return custom_datum(parameters_in(text))
+    datums = tables.datums()
+    if text.isdecimal() and int(text) < len(datums):
+        return datums[int(text)]
+    matches = _keys().get(plain(f"EPSG:{text}" if text.isdecimal() else text))
+    if not matches:
+        raise GeodesyError(f"There is no datum {quoted(text)}. {_advice(text)}")
+    # Some rows repeat another under a second index.
+    if len({(d.ellipsoid, d.shift_m, d.area) for d in matches}) > 1:
+        raise GeodesyError(f"{quoted(text)} fits several datums. Choose {_choices(matches)}.")
+    return matches[0]
+
+
+@cache
+def _keys() -> dict[str, list[Datum]]:
+    keys = {plain(_WGS84_WITH_HEIGHT): [tables.datums()[0]]}
+    for datum, row in zip(tables.datums(), tables.rows("datums"), strict=True):
+        names = datum.code, datum.name, datum.crs, datum.transformation, *row["aliases"].split()
+        for name in filter(None, names):
+            keys.setdefault(plain(name), []).append(datum)
+    return keys
+
+
+def _words(text: str) -> list[str]:
+    unaccented = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return re.findall(r"[^\W\d_]+|\d+", "".join(unaccented).casefold())
+
+
+@cache
+def _vocabulary() -> list[set[str]]:
+    columns = "code", "name", "crs", "transformation", "aliases", "keywords"
+    return [set(_words(" ".join(row[c] for c in columns))) for row in tables.rows("datums")]
+
+
+def _advice(text: str) -> str:
+    if re.fullmatch(r"[-+]?[\d.]+", text) and len(text) != 4:
+        return f"Indexes run from 0 to {len(tables.datums()) - 1}."
+    if near := similar_datums(text):
+        return f"Did you mean {_choices(near)}?"
+    return "Give a code such as WGS84 or CH95, an index or an EPSG code from the list of datums."
+
+
+def similar_datums(text: str) -> list[Datum]:
+    """What somebody who typed `text` may have meant."""
+    if not _words(text):
+        return []
+    if found := search_datums(text):
+        return found
+    known = set().union(*_vocabulary())
+    respelled = [
+        word if word.isdecimal() else [*get_close_matches(word, known, 1, 0.8), word][0]
+        for word in _words(text)[:_MAX_SUGGESTIONS]
+    ]
+    codes = {plain(datum.code): datum for datum in tables.datums()}
+    near = [codes[code] for code in get_close_matches(plain(text), codes)]
+    return search_datums(" ".join(respelled)) or near
+
+
+def _choices(datums: Sequence[Datum]) -> str:
+    if len(datums) <= 3:
+        return listed(f"{datum.code} ({datum.name})" for datum in datums)
+    more = len(datums) - _MAX_SUGGESTIONS
+    codes = [datum.code for datum in datums[:_MAX_SUGGESTIONS]]
+    return listed([*codes, f"one of {more} more"] if more > 0 else codes)

@@ -1,0 +1,51 @@
+"""PROJ pipelines. They are spelled out, because `+towgs84` would leave heights unchanged."""
+
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+from geodesy.model import Datum
+
+if TYPE_CHECKING:
+    from pyproj import Transformer
+
+
+def pipeline(source: Datum, target: Datum, from_ecef: bool, to_ecef: bool) -> str:
+    """It takes and gives longitude, latitude and height, or X, Y and Z."""
+    up, down = _helmert(source), _helmert(target)
+    if up == down:
+        up = down = ""
+        if from_ecef == to_ecef and (from_ecef or source.ellipsoid == target.ellipsoid):
+            return "+proj=noop"
+    steps = [
+        *(() if from_ecef else ("+proj=unitconvert +xy_in=deg +xy_out=rad", _cart(source))),
+        up,
+        down and f"+inv {down}",
+        *(() if to_ecef else (f"+inv {_cart(target)}", "+proj=unitconvert +xy_in=rad +xy_out=deg")),
+    ]
+    return " +step ".join(["+proj=pipeline", *filter(None, steps)])
+
+
+@lru_cache(maxsize=256)
+def transformer(text: str) -> "Transformer":
+    # Imported late, so that a program which only looks datums up does not wait for PROJ.
+    from pyproj import Transformer
+
+    return Transformer.from_pipeline(text)
+
+
+def _terms(**values: float) -> str:
+    return " ".join(f"+{key}={float(value)!r}".removesuffix(".0") for key, value in values.items())
+
+
+def _cart(datum: Datum) -> str:
+    a, rf = datum.ellipsoid.a_m, datum.ellipsoid.inverse_flattening
+    return f"+proj=cart {_terms(a=a, rf=rf) if rf else _terms(a=a, b=a)}"
+
+
+def _helmert(datum: Datum) -> str:
+    (x, y, z), (rx, ry, rz) = datum.shift_m, datum.rotation_arcsec
+    step = f"+proj=helmert {_terms(x=x, y=y, z=z)}"
+    if rx or ry or rz or datum.scale_ppm:
+        convention = (datum.convention or "coordinate-frame").replace("-", "_")
+        return f"{step} {_terms(rx=rx, ry=ry, rz=rz, s=datum.scale_ppm)} +convention={convention}"
+    return step if x or y or z else ""

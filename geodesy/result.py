@@ -1,0 +1,51 @@
+"""Converted coordinates, with what must be said about them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+GEODETIC = "lat", "lon", "height"
+ECEF = "x", "y", "z"
+
+
+@dataclass(frozen=True, slots=True)
+class Caveat:
+    """A warning. `code` is stable and `message` is not.
+
+    `points` has the flat indexes of the array elements concerned, or is None if it holds for all.
+    """
+
+    code: str
+    message: str
+    datum: str | None = None
+    horizontal_m: float | None = None
+    height_m: float | None = None
+    points: Any = None
+
+    def __str__(self) -> str:
+        return self.message
+
+
+def _coordinate(name: str) -> property:
+    def get(result: "Result") -> Any:
+        if name not in result.axes:
+            raise AttributeError(f"this result has {', '.join(result.axes)}, and no {name}")
+        return result.coordinates[result.axes.index(name)]
+
+    return property(get)
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    """`coordinates` are floats or arrays, as the input was, in the order of `axes`."""
+
+    coordinates: tuple[Any, Any, Any]
+    axes: tuple[str, str, str]
+    accuracy_m: float | None
+    warnings: tuple[Caveat, ...]
+
+    lat_deg = _coordinate("lat")
+    lon_deg = _coordinate("lon")
+    height_m = _coordinate("height")
+    x_m = _coordinate("x")
+    y_m = _coordinate("y")
+    z_m = _coordinate("z")

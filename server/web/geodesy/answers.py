@@ -1,0 +1,287 @@
+"""The geodesy routes' answers: parameters and a body in, a reply out.
+
+This file is also run as a program, for bodies that would hold up the server's event loop. It must
+import nothing of `server`, whose imports would triple that program's start.
+"""
+
+import io
+import json
+import re
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+
+from geodesy import GeodesyError, Transform, get_datum, search_datums
+from geodesy.documents import (
+    Document,
+    check_forms,
+    describe_caveat,
+    describe_datum,
+    describe_exports,
+    describe_point,
+    describe_result,
+    read_point,
+)
+from geodesy.errors import TooManyPointsError, listed, quoted
+from geodesy.result import ECEF, GEODETIC
+
+MAX_POINTS = 250_000
+
+Query = Mapping[str, Any]
+
+_FLAGS = "corrected", "from_ecef", "to_ecef", "ddmm", "dms"
+_COMMON = "from", "to", *_FLAGS
+_FOR_FILES = "columns", "encoding", "skip_bad"
+_TRUTHS = {"": True, "true": True, "1": True, "false": False, "0": False}
+_GEOJSON = "application/geo+json"
+
+
+@dataclass(frozen=True, slots=True)
+class Reply:
+    headers: dict[str, str]
+    body: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Refusal:
+    status: int
+    detail: str
+    field: str | None
+
+    @classmethod
+    def of(cls, error: GeodesyError) -> "Refusal":
+        return cls(413 if isinstance(error, TooManyPointsError) else 400, str(error), error.field)
+
+
+class _Point(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    id: int | str | None = None
+    lat: float | str | None = None
+    lon: float | str | None = None
+    height: float | str | None = None
+    x: float | str | None = None
+    y: float | str | None = None
+    z: float | str | None = None
+
+
+class _Outline(msgspec.Struct):
+    """Enough of a JSON body to tell a list of points from GeoJSON."""
+
+    type: msgspec.Raw = msgspec.Raw()
+
+
+_DatumKey = int | str | dict[str, float | str] | None
+
+
+class _Batch(msgspec.Struct, forbid_unknown_fields=True, rename={"source": "from", "target": "to"}):
+    points: list[_Point]
+    source: _DatumKey = None
+    target: _DatumKey = None
+    corrected: bool | None = None
+    from_ecef: bool | None = None
+    to_ecef: bool | None = None
+    ddmm: bool | None = None
+    dms: bool | None = None
+
+
+def list_datums(query: Query) -> Document:
+    _allow(query, "q", "lat", "lon", "corrected")
+    place, corrected = _place(query), _flag(query, "corrected")
+    try:
+        found = search_datums(query.get("q", ""), at=(place[0], place[1]) if place else None)
+    except GeodesyError as error:
+        raise GeodesyError(str(error), error.field or "q") from None
+    return {"datums": [describe_datum(get_datum(d, corrected=corrected)) for d in found]}
+
+
+def show_datum(key: str, query: Query) -> Document | Refusal:
+    _allow(query, *GEODETIC, "corrected")
+    corrected = _flag(query, "corrected")
+    try:
+        datum = get_datum(key, corrected=corrected)
+    except GeodesyError as error:
+        return Refusal(400 if "=" in key else 404, str(error), "key")
+    return describe_exports(datum, _place(query))
+
+
+def convert_point(query: Query) -> Document:
+    _allow(query, *_COMMON, *GEODETIC, *ECEF)
+    transform = _transform(query)
+    values = _coordinates({key: value or None for key, value in query.items()}, transform.from_ecef)
+    point = read_point(values, transform.from_ecef, _flag(query, "ddmm"))
+    return describe_result(transform(*point), _flag(query, "dms"))
+
+
+def convert_body(
+    query: Query, media_type: str, charset: str | None, body: bytes
+) -> Reply | Refusal:
+    try:
+        if (batch := _as_batch(media_type, charset, body)) is not None:
+            document = msgspec.json.encode(_convert_batch(query, batch))
+            return Reply({"Content-Type": "application/json"}, document)
+        return _convert_file(query, media_type, charset, body)
+    except GeodesyError as error:
+        return Refusal.of(error)
+
+
+def _allow(query: Query, *names: str) -> None:
+    """A misspelt parameter would otherwise give a wrong answer in silence."""
+    for name in query:
+        if name not in names:
+            message = f"{quoted(name)} is not a parameter here. Use {listed(names)}."
+            raise GeodesyError(message, name[:60])
+
+
+def _flag(query: Query, name: str) -> bool:
+    value = str(query.get(name, False)).lower()
+    if value not in _TRUTHS:
+        raise GeodesyError(f"{name} is {quoted(value)}, but must be true or false.", name)
+    return _TRUTHS[value]
+
+
+def _transform(query: Query) -> Transform:
+    for name in "from", "to":
+        if query.get(name) in (None, ""):
+            raise GeodesyError(f"{name} is missing. Give a datum from /v1/datums.", name)
+    flags = {name: _flag(query, name) for name in ("corrected", "from_ecef", "to_ecef")}
+    transform = Transform(query["from"], query["to"], **flags)
+    check_forms(transform, _flag(query, "ddmm"), _flag(query, "dms"))
+    return transform
+
+
+def _place(query: Query) -> list[float] | None:
+    return read_point(_coordinates(query, False)) if query.keys() & set(GEODETIC) else None
+
+
+def _coordinates(given: Query, ecef: bool) -> list[str | float]:
+    for axis in GEODETIC if ecef else ECEF:
+        if given.get(axis) is not None:
+            advice = (
+                "With `from_ecef`, give x, y and z" if ecef else "Give lat and lon, or `from_ecef`"
+            )
+            raise GeodesyError(f"{axis} does not belong here. {advice}.", axis)
+    values = []
+    for axis in ECEF if ecef else GEODETIC:
+        if (value := given.get(axis)) is None and axis != "height":
+            raise GeodesyError(f"{axis} is missing.", axis)
+        values.append(0.0 if value is None else value)
+    return values
+
+
+def _as_batch(media_type: str, charset: str | None, body: bytes) -> _Batch | None:
+    """None if the body is a file. Clients often mislabel one, so its content decides."""
+    from geodesy.files.source import Source
+
+    text = b"".join(Source(io.BytesIO(body).read, charset).blocks())
+    if media_type.startswith(_GEOJSON):
+        return None
+    if not re.match(rb"\s*\{", text) and media_type != "application/json":
+        return None
+    try:
+        if msgspec.json.decode(text, type=_Outline).type:
+            return None
+    except (msgspec.DecodeError, RecursionError):
+        if re.search(rb'"type"\s*:', text[:4096]):
+            return None
+    # Refused before a million empty objects are built. The slack is for braces within ids.
+    if text.count(b"{") > 2 * MAX_POINTS + 3:
+        raise TooManyPointsError(MAX_POINTS)
+    try:
+        return msgspec.json.decode(text, type=_Batch)
+    except msgspec.ValidationError as error:
+        cause, _, path = str(error).partition(" - at `$")
+        named = re.search("field `(.*)`", cause, re.DOTALL)
+        field = ".".join(filter(None, (path.strip(".`"), named and named[1][:60])))
+        raise GeodesyError(f"{field or 'The body'}: {cause[:200]}.", field or None) from None
+    except (ValueError, msgspec.DecodeError, RecursionError) as error:
+        raise GeodesyError(f"The body is not valid JSON: {error}.") from None
+
+
+def _convert_batch(query: Query, batch: _Batch) -> Document:
+    import numpy as np
+
+    _allow(query, *_COMMON)
+    if len(batch.points) > MAX_POINTS:
+        raise TooManyPointsError(MAX_POINTS)
+    settings = dict(query)
+    for name, attribute in zip(_COMMON, ("source", "target", *_FLAGS), strict=True):
+        if (value := getattr(batch, attribute)) is not None:
+            if name in query:
+                raise GeodesyError(f"{name} is in both the query and the body. Keep one.", name)
+            settings[name] = value
+    transform, ddmm, dms = _transform(settings), _flag(settings, "ddmm"), _flag(settings, "dms")
+    rows: list[list[float]] = []
+    try:
+        for point in batch.points:
+            values = _coordinates(msgspec.structs.asdict(point), transform.from_ecef)
+            rows.append(read_point(values, transform.from_ecef, ddmm))
+        result = transform(*np.array(rows).reshape(-1, 3).T)
+    except GeodesyError as error:
+        index = len(rows) if error.point is None else error.point
+        field = ".".join(filter(None, (f"points[{index}]", error.field)))
+        cause = str(error).removeprefix(f"Point {index}: ")
+        raise GeodesyError(f"{field}: {cause}", field) from None
+    converted = np.array(result.coordinates).T.tolist()
+    return {
+        "points": [
+            ({} if point.id is None else {"id": point.id}) | describe_point(new, result.axes, dms)
+            for point, new in zip(batch.points, converted, strict=True)
+        ],
+        "accuracy_m": result.accuracy_m,
+        "warnings": list(map(describe_caveat, result.warnings)),
+    }
+
+
+def _convert_file(query: Query, media_type: str, charset: str | None, body: bytes) -> Reply:
+    from geodesy.files import convert_file
+    from geodesy.files.job import Job, Options
+    from geodesy.files.source import is_utf8
+
+    _allow(query, *_COMMON, *_FOR_FILES)
+    options = Options(
+        ddmm=_flag(query, "ddmm"),
+        dms=_flag(query, "dms"),
+        skip_bad=_flag(query, "skip_bad"),
+        columns=query.get("columns"),
+        encoding=query.get("encoding", charset),
+        max_points=MAX_POINTS,
+    )
+    job = Job(_transform(query), options)
+    kind, blocks = convert_file(io.BytesIO(body).read, job)
+    converted = b"".join(blocks)
+    table = media_type if media_type == "text/tab-separated-values" else "text/csv"
+    content_type = {"CSV": table, "GeoJSON": _GEOJSON, "NMEA": "text/plain"}[kind]
+    if kind != "GeoJSON" and is_utf8(converted):
+        content_type += "; charset=utf-8"
+    headers = {
+        "Content-Type": content_type,
+        "X-Content-Type-Options": "nosniff",
+        "Firstfix-Accuracy-M": json.dumps(job.transform.accuracy_m),
+        "Firstfix-Skipped": str(job.skipped),
+        "Firstfix-Warnings": _in_a_header(list(map(describe_caveat, job.warnings()))),
+    }
+    return Reply(headers, converted)
+
+
+def _in_a_header(warnings: list[Document]) -> str:
+    """As ASCII, and within the 4 kB that proxies allow for all headers together."""
+    while len(text := json.dumps(warnings)) > 3000:
+        warnings.pop()
+    return text
+
+
+def _work() -> None:
+    """One request in, and one line of JSON and the reply's body out."""
+    query, media_type, charset = json.loads(sys.stdin.buffer.readline())
+    answer = convert_body(query, media_type, charset, sys.stdin.buffer.read())
+    if isinstance(answer, Refusal):
+        print(json.dumps([answer.status, answer.detail, answer.field]))
+    else:
+        print(json.dumps(answer.headers | {"Content-Length": str(len(answer.body))}), flush=True)
+        sys.stdout.buffer.write(answer.body)
+
+
+if __name__ == "__main__":
+    _work()
