@@ -14,6 +14,8 @@ _MODULES = {
     "aid": "aid",
     "status": "status",
     "token": "token",
+    "datums": "datums",
+    "convert": "convert",
     "demo": "demo",
 }
 
