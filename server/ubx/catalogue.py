@@ -1,0 +1,76 @@
+"""Every message by name, and the layout that fits a frame."""
+
+from server.errors import FirstfixError, printable
+from server.ubx import ack, aid, cfg, inf, mon, nav, rxm, tim
+from server.ubx.framing import Frame, Sentence
+from server.ubx.layout import Layout
+
+# A module listed here gives all its layouts. Of those that fit a frame, the first declared wins.
+# Messages that share a key, as MGA's do, mark their first byte with `Field(..., only=(type,))`.
+_MODULES = (ack, aid, cfg, inf, mon, nav, rxm, tim)
+
+_DECLARED = [v for module in _MODULES for v in vars(module).values() if isinstance(v, Layout)]
+_EMPTY_POLLS = {v.name: Layout(v.name, v.key, variant="poll") for v in _DECLARED if v.polled}
+
+LAYOUTS = (*_EMPTY_POLLS.values(), *_DECLARED)
+UBX_KEYS = {layout.name: layout.key for layout in LAYOUTS}
+# The class and id by which CFG-MSG sets the rate of a sentence.
+SENTENCE_KEYS = {
+    "GGA": 0xF000, "GLL": 0xF001, "GSA": 0xF002, "GSV": 0xF003, "RMC": 0xF004, "VTG": 0xF005,
+    "GRS": 0xF006, "GST": 0xF007, "ZDA": 0xF008, "GBS": 0xF009, "DTM": 0xF00A, "TXT": 0xF041,
+    "PUBX-00": 0xF100, "PUBX-03": 0xF103, "PUBX-04": 0xF104,
+}  # fmt: skip
+KEYS = UBX_KEYS | SENTENCE_KEYS
+
+_BY_KEY = {key: [v for v in LAYOUTS if v.key == key] for key in UBX_KEYS.values()}
+
+
+class UnknownMessageError(FirstfixError):
+    """A name that is no message's, or a poll for a message that has none."""
+
+
+def find(frame: Frame) -> Layout | None:
+    for layout in _BY_KEY.get(frame.key, ()):
+        if layout.matches(frame):
+            return layout
+    return None
+
+
+def name_of(key: int) -> str:
+    """Such as "NAV-SOL", or "UBX-01-07" for a key that has no name, or several."""
+    names = {layout.name for layout in _BY_KEY.get(key, ())}
+    return names.pop() if len(names) == 1 else f"UBX-{key >> 8:02X}-{key & 0xFF:02X}"
+
+
+def canonical(name: str) -> str:
+    """The name as `KEYS` has it. People also write "ubx-nav-sol", "NMEA-GGA" and "PUBX,00"."""
+    spelled = name.strip().upper().replace("_", "-").replace(",", "-")
+    spelled = spelled.removeprefix("UBX-").removeprefix("NMEA-")
+    if spelled not in KEYS:
+        raise UnknownMessageError(
+            f'no message is called "{printable(name, 40)}". Names look like NAV-SOL, GGA or PUBX-00'
+        )
+    return spelled
+
+
+def key_of(name: str) -> int:
+    """The class in the high byte and the id in the low one, as CFG-MSG wants them."""
+    return KEYS[canonical(name)]
+
+
+def poll(name: str, **which: int) -> bytes:
+    """What makes a receiver send a message once. Keywords narrow it, as `svid` does AID-EPH."""
+    name = canonical(name)
+    if name in SENTENCE_KEYS and not which:
+        body = name.replace("-", ",") if name.startswith("PUBX") else f"EIGPQ,{name}"
+        return Sentence(body.encode()).encode()
+    polls = [v for v in _BY_KEY.get(KEYS[name], ()) if v.variant == "poll"]
+    for layout in polls:
+        if which.keys() == {field.name for field in layout.fields}:
+            return layout.encode(**which)
+    if which:
+        raise ValueError(f"no poll of {name} takes {' and '.join(which)}")
+    if polls:
+        needed = " and ".join(field.name for field in polls[0].fields)
+        raise UnknownMessageError(f"{name} cannot be polled without {needed}")
+    raise UnknownMessageError(f"{name} cannot be polled")
