@@ -1,7 +1,7 @@
 """Angles and lengths as people type them, and as they want to read them."""
 
 import re
-from typing import Literal
+from typing import Any, Literal
 
 from geodesy.errors import GeodesyError, quoted
 
@@ -101,20 +101,24 @@ def _check_axis(axis: str) -> None:
 
 
 def check_angle(degrees: float, axis: Axis) -> float:
+    """A longitude may also count eastwards from 0 to 360, as NGA's and climate data do."""
     limit = 90 if axis == "lat" else 180
-    if abs(degrees) <= limit:
+    if -limit <= degrees <= (90 if axis == "lat" else 360):
         return degrees
     if not abs(degrees) < float("inf"):
         raise GeodesyError(f"The {_NOUNS[axis]} is not a finite number.", axis)
     if abs(degrees) <= 180:
         advice = "Are lat and lon swapped?"
-    elif axis == "lon" and 0 < degrees <= 360:
-        advice = "If it counts from 0 to 360, subtract 360."
     elif abs(degrees) <= limit * 100:
         advice = "If it is NMEA's ddmm.mmmm, use `ddmm`."
     else:
         advice = "Grid coordinates and scaled integers must be turned into degrees first."
     raise GeodesyError(f"{degrees:.15g} is beyond {limit} degrees. {advice}", axis)
+
+
+def wrapped(lon_deg: Any) -> Any:
+    """From -180 to 180, for a number or an array."""
+    return lon_deg - 360.0 * (lon_deg > 180)
 
 
 def parse_metres(text: str, field: str, mark: str = ".") -> float:

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from functools import cache
 
 from geodesy import tables
-from geodesy.angles import check_angle
+from geodesy.angles import check_angle, wrapped
 from geodesy.custom import custom_datum, parameters_in, plain
 from geodesy.errors import GeodesyError, listed, quoted
 from geodesy.model import Datum
@@ -48,7 +48,7 @@ def search_datums(text: str = "", *, at: tuple[float, float] | None = None) -> l
     ]
     if at is None:
         return found
-    lat, lon = check_angle(at[0], "lat"), check_angle(at[1], "lon")
+    lat, lon = check_angle(at[0], "lat"), wrapped(check_angle(at[1], "lon"))
     return sorted(
         (datum for datum in found if datum.area.contains(lat, lon)),
         key=lambda datum: datum.area.width_deg * (datum.area.north - datum.area.south),

@@ -5,7 +5,7 @@ from dataclasses import replace
 from math import hypot, isfinite
 from typing import TYPE_CHECKING, Any
 
-from geodesy.angles import check_angle
+from geodesy.angles import check_angle, wrapped
 from geodesy.errors import GeodesyError
 from geodesy.lookup import DatumKey, get_datum
 from geodesy.model import WORLD, Datum
@@ -24,6 +24,7 @@ _HIGH = Caveat(
     "far_from_surface",
     "More than 200 km above the ellipsoid, where results lose up to 0.4 m. Is it in metres?",
 )
+_WRAPPED = Caveat("longitude_over_180", "A longitude over 180 was read as east of Greenwich.")
 _VERDICTS = {
     "wrong": ("known_error", "is wrong", " Use `corrected` for the right figures."),
     "doubtful": ("doubtful_datum", "is doubtful", ""),
@@ -73,10 +74,13 @@ class Transform:
     def _one(self, *point: Any) -> Result:
         if error := fault(self, *point):
             raise error
-        coordinates = self._run(*map(float, point))
+        a, b, c = map(float, point)
+        extra = [_WRAPPED] if not self.from_ecef and b > 180 else []
+        point = a, wrapped(b) if extra else b, c
+        coordinates = self._run(*point)
         if not isfinite(sum(coordinates)):
             raise GeodesyError("PROJ cannot convert this point.")
-        extra = [caveat for caveat, fine in self._checks(point, coordinates) if not fine]
+        extra += [caveat for caveat, fine in self._checks(point, coordinates) if not fine]
         return self._result(coordinates, extra)
 
     def _many(self, *values: Any) -> Result:
@@ -100,12 +104,16 @@ class Transform:
             error = fault(self, *(float(array[index]) for array in point))
             assert error
             raise GeodesyError(f"Point {index}: {error}", error.field, index)
+        extra = []
+        if not self.from_ecef and point[1].max(initial=0) > 180:
+            extra.append(replace(_WRAPPED, points=np.flatnonzero(point[1] > 180)))
+            point[1] = wrapped(point[1])
         # pyproj takes an array of one element for a number, and gives a number back.
         a, b, c = map(np.atleast_1d, self._run(*(p[0] if p.size == 1 else p for p in point)))
         if not isfinite(a.sum() + b.sum() + c.sum()):
             index = int(np.isfinite(a + b + c).argmin())
             raise GeodesyError(f"Point {index}: PROJ cannot convert it.", point=index)
-        extra = [
+        extra += [
             replace(caveat, points=np.flatnonzero(np.logical_not(fine)))
             for caveat, fine in self._checks(point, (a, b, c))
             if not np.all(fine)
@@ -155,7 +163,7 @@ def is_valid(transform: Transform, a: Any, b: Any, c: Any) -> Any:
         shape, square = transform.source.ellipsoid, a * a + b * b + c * c
         low, high = shape.b_m + MIN_HEIGHT_M, shape.a_m + MAX_HEIGHT_M
         return (square >= low**2) & (square <= high**2)
-    on_globe = (a >= -90) & (a <= 90) & (b >= -180) & (b <= 180)
+    on_globe = (a >= -90) & (a <= 90) & (b >= -180) & (b <= 360)
     return on_globe & (c >= MIN_HEIGHT_M) & (c <= MAX_HEIGHT_M)
 
 

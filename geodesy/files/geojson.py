@@ -175,8 +175,7 @@ class _Writer:
         before = np.array([position[0] for position in positions], np.float64)
         for index in np.flatnonzero(np.abs(lon - before) > 360 - 2 * _OVERHANG_DEG).tolist():
             if not place(index).endswith("coordinates"):
-                unwrapped = lon[index] + np.copysign(360, before[index])
-                lon[index] = unwrapped if abs(unwrapped) <= 180 + _OVERHANG_DEG else lon[index]
+                lon[index] += np.copysign(360, before[index])
         height[[len(position) == 2 for position in positions]] = np.nan
         points = np.array([*np.round([lat, lon], DEGREE_DECIMALS), height.round(METRE_DECIMALS)])
         for position, new in zip(positions, (points[[1, 0, 2]].T + 0.0).tolist(), strict=True):
@@ -225,7 +224,7 @@ class _Writer:
 def _points(positions: list[Position]) -> Floats:
     rows = [(p[1], p[0], p[2] if len(p) > 2 else 0) for p in positions]
     points = np.array(rows, np.float64).reshape(-1, 3).T.copy()
-    overhanging = np.abs(np.abs(points[1]) - 180) <= _OVERHANG_DEG
-    overhanging &= np.abs(points[1]) > 180
-    points[1, overhanging] -= np.copysign(360, points[1, overhanging])
+    for edge in -180, 180, 360:
+        beyond = (points[1] - edge) * np.sign(edge)
+        points[1, (beyond > 0) & (beyond <= _OVERHANG_DEG)] -= np.copysign(360, edge)
     return points

@@ -14,7 +14,7 @@ MAX_TITLE_LINES = 100
 _DELIMITERS = b"\t", b";", b"|", b","
 _MAX_NAME = 100
 _BEFORE = "(?:gps|gnss|geo|geodetic|decimal|position|pos|wgs84|ecef)?"
-_AFTER = "(?:in|decimal|dec|degrees?|deg|dd|dms|ddmm|metres|meters|m|wgs84|ecef)*"
+_AFTER = "(?:inm|indeg|indegrees|decimal|dec|degrees?|deg|dd|dms|ddmm|metres|meters|m|wgs84|ecef)*"
 # For each axis, names in order of preference, without case, accents or punctuation.
 _NAMES = {
     "lat": [r"lat|latitude|latitud|latitudine|breite|breitengrad"],
@@ -101,14 +101,15 @@ def _recognised(names: list[str], axes: tuple[str, str, str]) -> list[int] | Non
     found = [_matches(names, axis) for axis in axes]
     if not all(found if axes == ECEF else found[:2]):
         return None
+    in_parts = any("deg" in names[column].lower() for column in found[0])
+    for name in names:
+        if in_parts and _is(name, f"(?:{_NAMES['lat'][0]})min(?:utes)?"):
+            message = f"{quoted(name)} seems to hold minutes. Put each angle in a single column."
+            raise GeodesyError(message, "columns")
     for axis, columns in zip(axes, found, strict=True):
         if len(columns) > 1:
             rivals = listed((f"{quoted(names[i])} (column {i + 1})" for i in columns[:4]), "and")
             raise GeodesyError(f"{rivals} could each be {axis}. Choose with `columns`.", "columns")
-    for name in names:
-        if _is(name, f"(?:{_NAMES['lat'][0]})min(?:utes)?") and axes == GEODETIC:
-            message = f"{quoted(name)} seems to hold minutes. Put each angle in a single column."
-            raise GeodesyError(message, "columns")
     return [columns[0] for columns in found if columns]
 
 

@@ -7,6 +7,7 @@ from dataclasses import asdict
 import click
 
 from geodesy import Datum, GeodesyError, Transform, cfg_dat, dtm_offsets, get_datum, search_datums
+from geodesy.angles import wrapped
 from geodesy.documents import describe_datum, describe_exports, read_point
 from server.cli import options
 from server.cli.convert import accuracy, reporting, with_flags
@@ -112,7 +113,8 @@ def _print_datum(datum: Datum, place: list[float] | None) -> None:
         "Erratum": datum.erratum and f"{_verdict(datum)}: {datum.erratum}",
     }
     if place:
-        facts["Place"] = f"{'within' if datum.area.contains(*place) else 'outside'} the area"
+        within = datum.area.contains(place[0], wrapped(place[1]))
+        facts["Place"] = f"{'within' if within else 'outside'} the area"
         facts["DTM"] = dtm_offsets(datum, *place).sentence
     click.echo("\n".join(f"{label:<10} {fact}" for label, fact in facts.items() if fact))
 

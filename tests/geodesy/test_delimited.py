@@ -1,0 +1,194 @@
+import codecs
+import csv
+import io
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from geodesy import GeodesyError, Transform, convert, parse_angle
+from geodesy.files.numbers import write_fixed
+
+CLEAN = "name,lat,lon,height\nZürich,47.25,8.5,408.5\nBern,46.95,7.45,1540.25\n"
+
+
+def cells(lat, lon, height=0, source="CH95"):
+    return "{:.9f},{:.9f},{:.4f}".format(*convert(source, "WGS84", lat, lon, height).coordinates)
+
+
+RESULT = (
+    f"name,lat,lon,height\nZürich,{cells(47.25, 8.5, 408.5)}\nBern,{cells(46.95, 7.45, 1540.25)}\n"
+)
+
+
+def notes(job):
+    return [warning.code for warning in job.warnings()]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        CLEAN.rstrip(),
+        CLEAN + "\x1a",
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("utf-16-le"),
+        CLEAN.encode("utf-16-be"),
+        CLEAN.encode("utf-32"),
+        "Survey of 2024, final\n\n" + CLEAN,
+        CLEAN.replace("\n", "\n\n,,,\n  \n"),
+        CLEAN.replace("Bern", "# checked twice\nBern"),
+        CLEAN.replace("Bern", "name,lat,lon,height\nBern"),
+        CLEAN.replace("47.25,8.5", ' 47°15\'00"N , "8°30\'00""E"'),
+        CLEAN.replace("1540.25", '"1,540.25"').replace("46.95", '="46.95"'),
+    ],
+)
+def test_a_file_as_people_save_it_gives_the_clean_result(run, content):
+    assert run(content)[0].decode() == RESULT
+
+
+@pytest.mark.parametrize(
+    "respell",
+    [
+        lambda text: text.replace("\n", "\r\n").encode(),
+        lambda text: text.replace("\n", "\r").encode(),
+        lambda text: text.replace(",", "\t").encode(),
+        lambda text: text.replace(",", "|").encode(),
+        lambda text: text.replace(",", ";").encode(),
+        lambda text: text.replace(",", ";").replace(".", ",").encode("cp1252"),
+        lambda text: ("sep=;\n" + text.replace(",", ";")).encode("mac-roman"),
+        lambda text: text.replace("Zürich", "ポイント").encode("shift_jis"),
+        lambda text: text.replace("lat,lon,height", "Latitude (°),GPS_LONG,h [m]").encode(),
+        lambda text: text.replace("lat,lon,height", "Breite,Länge,Höhe").encode("cp1252"),
+        lambda text: text.replace("lat,lon", '"stop_lat", stopLon').encode(),
+        lambda text: text.replace("Bern", '"B,e\r\n""rn"').encode(),
+        lambda text: text.replace("Bern", "=1+1").encode(),
+        lambda text: text.replace("5\n", "5,,\n").encode() if text is CLEAN else (
+            text.replace("\n", ",,\n").replace("height,,", "height").encode()
+        ),
+    ],
+)  # fmt: skip
+def test_the_result_is_spelled_as_the_file_was(run, respell):
+    assert run(respell(CLEAN))[0] == respell(RESULT)
+
+
+def test_a_saved_file_keeps_its_byte_order_mark_and_a_code_page_can_be_named(run):
+    assert run(CLEAN.encode("utf-16"), suffix=".csv")[0] == codecs.BOM_UTF8 + RESULT.encode()
+    assert run(CLEAN.encode("cp850"), encoding="cp850")[0].decode() == RESULT
+
+
+def test_decimal_commas_between_commas_stay_in_quotes(run):
+    lat, lon, _ = cells(47.25, 8.5).replace(",", " ").replace(".", ",").split()
+    assert run('lat,lon\n"47,25","8,5"\n')[0].decode() == f'lat,lon\n"{lat}","{lon}"\n'
+
+
+@settings(max_examples=60)
+@given(
+    st.lists(st.text('ab ,;"\n\r\té', max_size=6), min_size=1, max_size=12),
+    st.sampled_from(",;\t"),
+    st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+)
+def test_other_columns_survive_whatever_they_hold(run, texts, delimiter, quoting):
+    saved = io.StringIO()
+    rows = [[text, 8 + i / 64, text[::-1], 47.5] for i, text in enumerate(texts)]
+    csv.writer(saved, delimiter=delimiter, quoting=quoting).writerows(
+        [["a", "lon", "b", "lat"], *rows]
+    )
+    output = io.StringIO(run(saved.getvalue())[0].decode(), newline="")
+    for before, after in zip(rows, list(csv.reader(output, delimiter=delimiter))[1:], strict=True):
+        assert after[::2] == before[::2]
+        expected = convert("CH95", 0, before[3], before[1]).coordinates[:2]
+        assert (float(after[3]), float(after[1])) == pytest.approx(expected, abs=1e-9)
+
+
+@given(st.lists(st.floats(-4e7, 4e7) | st.floats(-1e-3, 1e-3), max_size=9))
+def test_numbers_are_written_as_python_writes_them(values):
+    written = write_fixed(np.array(values), 4, b".")
+    for value, text in zip(values, written, strict=True):
+        assert text.decode() in {f"{value + nudge:z.4f}" for nudge in (0, -1e-8, 1e-8)}
+
+
+def test_columns_by_name_or_number_with_or_without_a_header(run):
+    lat, lon, _ = cells(47.25, 8.5).split(",")
+    assert run("X,Y\n8.5,47.25\n", columns="y,x")[0].decode() == f"X,Y\n{lon},{lat}\n"
+    assert run("X,Y\n8.5,47.25\n", columns="2,1")[0].decode() == f"X,Y\n{lon},{lat}\n"
+    assert run("Title\n8.5,47.25,a\n", columns="2,1")[0].decode() == f"{lon},{lat},a\n"
+
+
+def test_a_height_that_is_missing_or_may_be_above_sea_level_is_pointed_out(run):
+    output, job = run("lat,lon,alt\n47.25,8.5,\n47.25,8.5\n47.25,8.5,0\n")
+    flat = cells(47.25, 8.5).rpartition(",")[0]
+    assert output.decode().splitlines()[1:] == [f"{flat},", flat, cells(47.25, 8.5)]
+    assert notes(job) == ["height_assumed"]
+    output, job = run("lat,lon,height (ft)\n47.25,8.5,100\n")
+    assert (output.decode().splitlines()[1], notes(job)) == (f"{flat},100", ["no_height"])
+
+
+def test_a_loggers_hemisphere_columns_carry_the_sign(run):
+    output, _ = run("LATITUDE,N/S,LONGITUDE,E/W\n5130.0,N,00000.03,E\n", "OGB-A", ddmm=True)
+    lat, lon, _ = cells(51.5, 0.0005, source="OGB-A").split(",")
+    assert output.decode().splitlines()[1] == f"{lat},N,{lon.removeprefix('-')},W"
+
+
+def test_dms_is_quoted_and_in_the_files_code_page(run):
+    output = run(CLEAN.encode("cp1252"), dms=True)[0].decode("cp1252")
+    row = list(csv.reader(output.splitlines()))[1]
+    assert parse_angle(row[1], "lat") == pytest.approx(
+        convert("CH95", 0, 47.25, 8.5, 408.5).lat_deg
+    )
+
+
+def test_ecef_renames_the_columns_and_adds_one_if_it_must(run):
+    xyz = Transform("CH95", 0, to_ecef=True)(47.25, 8.5).coordinates
+    output = run("lat,lon,id\n47.25,8.5,a\n", to_ecef=True)[0]
+    assert output.decode() == "x,y,z,id\n{:.4f},{:.4f},{:.4f},a\n".format(*xyz)
+    header, row = run(output, 0, "CH95", from_ecef=True)[0].decode().split()
+    assert header == "lat,lon,height,id"
+    assert [float(v) for v in row.split(",")[:3]] == pytest.approx([47.25, 8.5, 0], abs=2e-4)
+    assert run("lat,lon,x\n", to_ecef=True)[0] == b"converted_x,converted_y,converted_z,x\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("", "empty"),
+        ("x,y\n8,47\n", "never guessed"),
+        ("47,8\n", "never guessed.*1,2"),
+        ("47 8\n", "not CSV"),
+        ("a_lat,a_lon,b_lat,b_lon\n", '"a_lat".* and "b_lat".* could each be lat'),
+        ("lat_deg,lat_min,lon_deg,lon_min\n", "minutes"),
+        ('lat,lon,a\n47,8,"x\ny"\n\n147.2,8,z\n', 'line 5, column "lat": 147.2 .* swapped'),
+        ("lat,lon\n47,nan\n", 'line 2, column "lon"'),
+        ("lat,lon\n47,1_0\n", 'line 2, column "lon"'),
+        ("lat,lon,a\n,,x\n", "missing"),
+        ("lat,lon\n47\n", 'column "lon": The value is missing'),
+        ("lat,lon\n47,5,8,5\n", "line 2: There are 4 cells"),
+        ("lat,lon\n47,5,8\n1\n", "line 2: There are 3 cells"),
+        ("lat;lon;h\n47,5;8,5;1.234\n", "two ways"),
+        ('lat,lon,a\n47,8,b\n47,8,"open\n47,8,c\n', "line 3: A quote opens"),
+        ("lat,lon\n" + "47,8\n" * 300 + "\0", "line 302: There is a NUL"),
+        (b"PK\x03\x04\0\0", "workbook"),
+        (CLEAN.encode("utf-16")[:-1], "cut short"),
+    ],
+)
+def test_a_bad_file_is_refused_with_the_place_and_the_cause(run, content, words):
+    with pytest.raises(GeodesyError, match=words):
+        run(content)
+
+
+def test_a_line_without_end_is_refused(run):
+    with pytest.raises(GeodesyError, match="longer than 4 MiB"):
+        run("lat,lon\n" + "1" * 5_000_000)
+
+
+def test_bad_rows_are_left_out_when_asked_and_warnings_are_counted_over_blocks(run):
+    good = "47.25,8.5,a\n" * 1000
+    content = f'lat,lon,a\n{good}47,8,"\n"\n10,10,a\n' + "91,0,a\n" * 12 + f"{good}11,11,a\n"
+    output, job = run(content, skip_bad=True)
+    assert (output.count(b",a\n"), job.converted, job.skipped) == (2003, 2003, 12)
+    messages = [warning.message for warning in job.warnings()]
+    assert "2 points, the first at line 1004" in messages[1]
+    assert messages[2].startswith('Skipped line 1005, column "lat"')
+    assert messages[-1] == "Skipped 2 more."
