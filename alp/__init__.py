@@ -1,3 +1,12 @@
-"""AlmanacPlus files and the protocols that deliver them."""
+"""AlmanacPlus (AssistNow Offline) for u-blox 5 and 6: the file, and both ways to deliver it.
 
-__all__: list[str] = []
+There is no I/O here. UBX payloads go in and come out; the caller frames them and keeps the time.
+Only the names in `__all__` are public.
+"""
+
+from alp.download import Download
+from alp.file import AlpError, AlpFile
+from alp.overlay import Overlay
+from alp.responder import Responder
+
+__all__ = ["AlpError", "AlpFile", "Download", "Overlay", "Responder"]
