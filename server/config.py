@@ -23,6 +23,7 @@ from server.ubx.framing import MAX_BAUD, MIN_BAUD
 PREFIX = "FIRSTFIX_"
 NAME_PATTERN = r"\A[A-Za-z0-9][A-Za-z0-9._-]{0,63}\Z"
 _MAX_CONFIG_BYTES = 2**20
+_HOST_AND_PORT = re.compile(r"(\A|@)([^:@]+|\[.+\])(:\d*)?\Z")
 # Kubernetes and Docker links make these for any service whose name starts with "firstfix".
 _NOT_OURS = re.compile(r"_PORT(_|$)|_SERVICE_")
 
@@ -64,6 +65,8 @@ class Feed(Struct, frozen=True, forbid_unknown_fields=True):
                 raise ValueError(f"{parts.scheme}: URLs are not supported, only http, https, file")
             if parts.scheme.startswith("http") and not parts.hostname:
                 raise ValueError("a URL has no host")
+            if parts.scheme.startswith("http") and not _HOST_AND_PORT.search(parts.netloc):
+                raise ValueError('a URL has a bad port. In a password, write "/" as %2F')
             if parts.scheme == "file" and parts.netloc not in ("", "localhost"):
                 raise ValueError("a file URL has three slashes, as in file:///srv/orbits")
             if not url.strip() or re.search(r"\{(?!(Y|yy|D)\})", url):

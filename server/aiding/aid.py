@@ -9,16 +9,13 @@ from typing import Any
 from server.aiding.catalog import SatelliteId
 from server.aiding.selection import Satellite
 from server.orbits.gnsstime import GpsTime, LeapTable, nearest_week
-from server.orbits.gps import GpsAlmanac, GpsEphemeris, GpsIonosphere, GpsUtc
+from server.orbits.gps import SVIDS, GpsAlmanac, GpsEphemeris, GpsIonosphere, GpsUtc
 from server.ubx import aid
 from server.ubx.framing import FRAME_OVERHEAD
 from server.ubx.ini import Ini, Position, Time
 
 INI_BYTES = aid.INI.size + FRAME_OVERHEAD
-# The mask has no way to say "unknown", so it takes a word on the whole constellation: an almanac
-# file, which lists every satellite, or ephemerides of as many as there are.
-_WHOLE_ALMANAC = 24
-_WHOLE_CONSTELLATION = 30
+_NEARLY_ALL = 30
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,11 +54,16 @@ def build_ini(time: GpsTime, accuracy_s: float, position: Position | None) -> by
 
 
 def health_mask(satellites: Sequence[Satellite]) -> int | None:
-    known = [s for s in satellites if s.id[0] == "gps" and s.healthy is not None]
-    listed = sum(s.almanac is not None and not s.almanac_derived for s in known)
-    if len(known) < _WHOLE_CONSTELLATION and listed < _WHOLE_ALMANAC:
+    """The mask cannot say "unknown", so a PRN that is missing must be known not to exist."""
+    gps = [s for s in satellites if s.id[0] == "gps"]
+    if any(s.healthy is None for s in gps):
         return None
-    return sum(1 << (s.id[1] - 1) for s in known if s.healthy)
+    # No one station hears so many at once, and an almanac file that is cut lacks its last PRN.
+    worldwide = sum(s.ephemeris is not None or not s.healthy for s in gps) >= _NEARLY_ALL
+    listed = [s.id[1] for s in gps if (s.almanac and not s.almanac_derived) or not s.healthy]
+    if len(gps) == len(SVIDS) or worldwide or (len(listed) >= _NEARLY_ALL and SVIDS[-1] in listed):
+        return sum(1 << (s.id[1] - 1) for s in gps if s.healthy)
+    return None
 
 
 def _hui(

@@ -8,9 +8,9 @@ from server.orbits.records import Almanac, Ephemeris
 
 # Before this program was written: a board with no battery, or a clock that was never set.
 _EARLIEST = datetime(2026, 1, 1, tzinfo=UTC)
-# An ephemeris is first sent two hours before its epoch, three at most.
-_LEAD_S = 3 * HOUR_S
-# Enough satellites that a few damaged dates do not stop the service.
+# An ephemeris is first sent when its fit interval begins, give or take this.
+_MARGIN_S = 600
+# With half of all satellites, enough that a few damaged dates do not stop the service.
 _QUORUM = 4
 _DATE_TOLERANCE_S = 30
 _DATE_LIFE_S = 6 * HOUR_S
@@ -20,8 +20,14 @@ def fault_against_data(catalog: Catalog, utc: datetime, now: GpsTime) -> str | N
     reads = f"The clock reads {format_utc(utc)}"
     start, end = now - WINDOW_S, now + WINDOW_S
     # Records from over a month ahead are ignored if others fit the clock: they are the mistake.
-    ahead = [s for s in catalog.satellites if catalog.sound(Ephemeris, s, now + _LEAD_S, end)]
-    if len(ahead) >= _QUORUM:
+    ahead = [
+        satellite
+        for satellite in catalog.satellites
+        for newest in catalog.sound(Ephemeris, satellite, now, end)[-1:]
+        if min(newest.issued, newest.valid_from) > now + _MARGIN_S
+    ]
+    tracked = sum(bool(catalog.sound(Ephemeris, s, now - DAY_S, end)) for s in catalog.satellites)
+    if len(ahead) >= max(_QUORUM, tracked / 2):
         return f"{reads}, but {len(ahead)} satellites have orbits that were not yet broadcast then"
     if catalog.extent is None:
         return f"{reads}, which is long past" if utc < _EARLIEST else None

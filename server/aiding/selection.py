@@ -49,7 +49,9 @@ def select(catalog: Catalog, satellite: SatelliteId, now: GpsTime) -> Satellite:
     witness = ephemeris or _nearest(usable, now)
     word = warnings[-1] if unhealthy else witness
     healthy = None
-    if word and now - word.epoch < DAY_S:
+    if broadcast and not broadcast.healthy and not ephemeris:
+        healthy = bool(word and word.healthy and word.epoch > broadcast.epoch)
+    elif word and now - word.epoch < DAY_S:
         healthy = word.healthy
     elif broadcast:
         healthy = broadcast.healthy

@@ -53,7 +53,7 @@ def local_path(url: str) -> Path:
 
 def redacted(url: str) -> str:
     """Without the password and the query, either of which may be a secret."""
-    return printable(re.sub(r"(?<=://)[^/]*@|\?.*", "", url) if is_http(url) else url)
+    return printable(re.sub(r"(?<=://).*@|\?.*", "", url) if is_http(url) else url)
 
 
 def folder_files(folder: Path) -> list[str]:

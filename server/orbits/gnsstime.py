@@ -3,6 +3,7 @@
 UTC is always an aware `datetime` and GPS time always a `GpsTime`, so the two cannot be mixed.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -151,35 +152,48 @@ class LeapTable:
         return announced[-1] if announced else self.steps[0]
 
     def extended(self, reports: Iterable[LeapReport]) -> "LeapTable":
-        """With the steps that files announce, or that their counts show to have happened.
-
-        Old firmware writes stale counts, so a count alone never goes below the built-in one and
-        never undoes an announced step. A wrong count is outvoted by the next day's.
-        """
-        announced: dict[datetime, int] = {}
-        counted: dict[datetime, int] = {}
-        last = _BUILT_IN[-1]
-        for report in sorted(reports):
-            seen = GPS_EPOCH + timedelta(seconds=report.seen)
-            if abs(report.next_offset_s - report.offset_s) == 1:
-                week = nearest_week(report.week, 256, report.seen)
-                start = GPS_EPOCH + timedelta(weeks=week, days=report.day)
-                if start.day == 1 and start > last.start and _possible(report.next_offset_s, start):
-                    announced[start] = report.next_offset_s
-            half_year = datetime(seen.year, 7 if seen.month >= 7 else 1, 1, tzinfo=UTC)
-            stale = report.offset_s < last.offset_s
-            if half_year >= _TABLE_END and not stale and _possible(report.offset_s, half_year):
-                counted[half_year] = report.offset_s
+        """With the steps after the built-in table's end that the reports bear out."""
+        reports = sorted(reports)
         steps = list(_BUILT_IN)
-        floor_s = last.offset_s
-        for start, offset_s in sorted((counted | announced).items()):
-            if start in announced:
-                floor_s = offset_s
-            elif offset_s < floor_s or floor_s < last.offset_s == offset_s:
-                continue
-            if offset_s != steps[-1].offset_s:
+        start = _TABLE_END
+        while reports and start <= _date(reports[-1].seen) + _NOTICE:
+            end = _half_year_after(start)
+            before_s = steps[-1].offset_s
+            if (offset_s := _offset_between(start, end, before_s, reports)) != before_s:
                 steps.append(LeapStep(start, offset_s))
+            start = end
         return LeapTable(tuple(steps))
+
+
+def _offset_between(
+    start: datetime, end: datetime, before_s: int, reports: list[LeapReport]
+) -> int:
+    """One file can be wrong and old firmware writes stale counts, so it goes by days of reports."""
+    announced, days = before_s, defaultdict[int, set[float]](set)
+    for report in reports:
+        seen = _date(report.seen)
+        if start <= seen < end and _possible(report.offset_s, start):
+            days[report.offset_s].add(report.seen // DAY_S)
+        elif start - _NOTICE <= seen < start and report.day:
+            # The last word stands, so a false announcement is undone by the next true report.
+            week = nearest_week(report.week, 256, report.seen)
+            named = GPS_EPOCH + timedelta(weeks=week, days=report.day) == start
+            is_step = abs(report.next_offset_s - before_s) == 1
+            announced = report.next_offset_s if named and is_step else before_s
+    if announced != before_s:
+        # Headers lag a true step by some days, but not by a week in every feed.
+        return announced if days[announced] or len(days[before_s]) < 7 else before_s
+    # A count below the one before is stale, unless a step down was announced.
+    counts = [before_s, *(offset_s for offset_s in days if offset_s > before_s)]
+    return max(counts, key=lambda offset_s: len(days[offset_s]))
+
+
+def _date(time: GpsTime) -> datetime:
+    return GPS_EPOCH + timedelta(seconds=time)
+
+
+def _half_year_after(start: datetime) -> datetime:
+    return start.replace(month=7) if start.month == 1 else start.replace(start.year + 1, 1)
 
 
 def _possible(offset_s: int, at: datetime) -> bool:

@@ -17,6 +17,10 @@ from server.orbits.records import Ephemeris, Orbit, Record
 
 # Records further apart than this say nothing about each other.
 REACH_S = DAY_S
+# Except that a record with no neighbour is compared, loosely, with the nearest within this. A
+# week's extrapolation is off by tens of kilometres, and a date that is a week off by thousands.
+FAR_REACH_S = 8 * DAY_S
+_FAR_TOLERANCE_M = 500_000.0
 # Records this close have fit intervals that touch, even with one missing between them.
 _NEAR_S = 4 * HOUR_S + 60
 # Good GPS records differ by up to 12 m when near, 120 m when 8 h apart and 660 m at 18 h.
@@ -38,8 +42,8 @@ class _Support(IntEnum):
     NEAR = 2
 
 
-def screen(records: Iterable[Record]) -> dict[Record, str]:
-    """The records to withhold, each with its reason."""
+def screen(records: Iterable[Record], distant: Iterable[Record] = ()) -> dict[Record, str]:
+    """The records to withhold, each with its reason. `distant` are sound ones from other days."""
     withheld: dict[Record, str] = {}
     ephemerides: list[Ephemeris] = []
     for record in records:
@@ -55,8 +59,12 @@ def screen(records: Iterable[Record]) -> dict[Record, str]:
                 withheld[record] = f"this is the orbit that {rival.name} broadcasts"
 
     histories.remove(withheld)
+    wider = _Histories([r for r in (*ephemerides, *distant) if isinstance(r, Ephemeris)])
+    wider.remove(withheld)
     for record in ephemerides:
-        if record not in withheld and (witness := _contradiction(record, histories)):
+        if record in withheld:
+            continue
+        if witness := _contradiction(record, histories) or _far_contradiction(record, wider):
             miss_m = histories.miss_m(record, witness)
             amount = f"{miss_m:,.0f} m" if miss_m < 10_000 else f"{miss_m / 1000:,.0f} km"
             withheld[record] = f"it is {amount} from the satellite's record of {witness.epoch}"
@@ -141,12 +149,20 @@ def _contradiction(record: Ephemeris, histories: _Histories) -> Ephemeris | None
     support = histories.support(record)
     if support < _Support.NEAR:
         return next((o for o in near_opponents if histories.support(o) >= support), None)
-    # Two records that agree are a manoeuvre, unless the old orbit carries on after them.
+    # Two records that agree are a manoeuvre, unless the old orbit carries on as far.
     opponents = histories.opponents(record)
     before = next((o for o in opponents if o.epoch < record.epoch), None)
-    after = next((o for o in opponents if o.epoch > record.epoch), None)
+    after = next((o for o in opponents if o.epoch >= record.epoch), None)
     outvoted = _epochs(opponents) > _epochs(histories.allies(record))
     return before if before and after and outvoted and histories.agree(before, after) else None
+
+
+def _far_contradiction(record: Ephemeris, histories: _Histories) -> Ephemeris | None:
+    if any(other.epoch != record.epoch for other in histories.around(record, REACH_S)):
+        return None
+    others = (o for o in histories.around(record, FAR_REACH_S) if o.epoch != record.epoch)
+    witness = next((o for o in others if histories.support(o) is _Support.NEAR), None)
+    return witness if witness and histories.miss_m(record, witness) > _FAR_TOLERANCE_M else None
 
 
 def _shared_orbits(ephemerides: list[Ephemeris]) -> Iterator[tuple[Ephemeris, Ephemeris]]:

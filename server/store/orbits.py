@@ -12,7 +12,7 @@ from server.errors import BadFileError
 from server.orbits.gnsstime import DAY_S, GpsTime
 from server.orbits.gps import RECORD_TYPES, GpsLeapSeconds
 from server.orbits.records import Almanac, Ephemeris, Record, distinct
-from server.orbits.screening import REACH_S, screen
+from server.orbits.screening import FAR_REACH_S, REACH_S, screen
 from server.store.database import Database
 from server.store.tables import records as table
 
@@ -44,10 +44,12 @@ def add_records(db: Database, records: Sequence[Record], source: str, utc: datet
     # A new record changes verdicts within its reach, and those rest on records within theirs.
     start, end = min(epochs) - REACH_S, max(epochs) + REACH_S
     with db.write(TOPIC) as connection:
-        stored = dict(_load(connection, table.c.epoch.between(start - REACH_S, end + REACH_S)))
+        near = table.c.epoch.between(start - REACH_S, end + REACH_S)
+        far = table.c.epoch.between(start - FAR_REACH_S, end + FAR_REACH_S) & ~near
+        stored = dict(_load(connection, near))
         known = {record.key: record for record in stored}
         new = [record for key, record in given.items() if key not in known]
-        withheld = screen([*stored, *new])
+        withheld = screen([*stored, *new], dict(_load(connection, far & _IS_SOUND_ORBIT)))
         if new:
             rows = [_row(r) | {"withheld": withheld.get(r), "source": source} for r in new]
             connection.execute(table.insert().values(stored_at=utc), rows)

@@ -37,6 +37,7 @@ def test_the_file_as_editors_save_it(load, encoding):
         ("baud: 1", "not valid TOML"),
         ('[[feeds]]\nname = "a"\nurl = "x"', 'unknown field "url"'),
         ('[[feeds]]\nname = "a"\nurls = ["ftp://x/y"]', "ftp: URLs are not supported"),
+        ('[[feeds]]\nname = "a"\nurls = ["http://u:s3c/ret@x/y"]', "%2F"),
         ('[[feeds]]\nname = "a"\nurls = ["{year}"]', "placeholder"),
     ],
 )

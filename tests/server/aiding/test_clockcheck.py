@@ -14,7 +14,8 @@ CATALOG = sky.catalog_of(sky.ephemerides())
     [
         (0, None),
         (72, None),
-        (-3, "not yet broadcast"),
+        (-0.6, None),
+        (-1, "not yet broadcast"),
         (-24 * 365, "days before the stored orbits"),
         (24 * 7 * 1024, "days after the stored orbits"),
     ],
@@ -46,3 +47,9 @@ def test_it_takes_two_hosts_and_no_dissent_to_overrule_the_clock(offsets_s, faul
     for host, offset_s in enumerate(offsets_s):
         witnesses.hear(str(host), sky.NOON + timedelta(seconds=offset_s), 0)
     assert witnesses.fault(sky.NOON + timedelta(seconds=100), 100) == fault
+
+
+def test_a_few_satellites_with_wrong_dates_do_not_stop_the_service():
+    strays = [sky.SKY.ephemeris(svid, sky.toe(hour)) for svid in range(1, 7) for hour in (168, 170)]
+    catalog = sky.catalog_of(sky.ephemerides() + strays)
+    assert build_snapshot(catalog, sky.NOON, clock_trusted=False).ready

@@ -83,3 +83,17 @@ def test_hui_flags_only_what_is_known_from_whichever_feed():
 def test_the_health_mask_clears_the_unhealthy_and_the_absent():
     records = [*sky.ephemerides(2, 0), SKY.ephemeris(3, toe(2), health=1)]
     assert hui(records)[0] == 0x7FFFFFFB
+
+
+def test_health_is_not_flagged_while_a_satellite_may_merely_be_unheard():
+    one_station = [SKY.ephemeris(n, toe(-2 * (n % 6))) for n in range(1, 32)]
+    cut_almanac = [ephemeris.as_almanac(NOW) for ephemeris in one_station]
+    assert sky.snapshot_of(one_station).aid.aux == sky.snapshot_of(cut_almanac).aid.aux == b""
+    whole = [*cut_almanac[1:], replace(cut_almanac[0], svid=32)]
+    assert hui(whole)[0] == 0xFFFFFFFE
+
+
+def test_an_unhealthy_almanac_outweighs_an_expired_ephemeris_but_not_a_valid_one():
+    ill = record(0, health=63).as_almanac(NOW)
+    assert (chosen([record(-18), ill]).healthy, chosen([record(-18), ill]).almanac) == (False, None)
+    assert chosen([record(0), ill]).healthy

@@ -56,3 +56,27 @@ def test_an_announced_leap_second_takes_effect_on_its_day():
 def test_a_bare_count_extends_the_table_only_if_it_is_possible(count, believed):
     report = LeapReport(GpsTime.from_calendar(2027, 8, 1), count, count, 0, 0)
     assert LeapTable().extended([report]).offset_s(parse_utc("2027-08-02")) == believed
+
+
+def counted(count, *days):
+    return [LeapReport(GpsTime.from_calendar(2027, 7, day), count, count, 0, 0) for day in days]
+
+
+ANNOUNCED = LeapReport(GpsTime.from_calendar(2027, 2, 1), 18, 19, 2477 % 256, 4)
+WITHDRAWN = LeapReport(GpsTime.from_calendar(2027, 2, 2), 18, 18, 137, 7)
+
+
+@pytest.mark.parametrize(
+    ("reports", "offset_s"),
+    [
+        ([LeapReport(GpsTime.from_calendar(2026, 3, 8), 18, 19, 2407 % 256, 7)], 18),
+        ([ANNOUNCED, WITHDRAWN], 18),
+        ([ANNOUNCED, *counted(18, 1, 2)], 19),
+        ([ANNOUNCED, *counted(18, *range(1, 9))], 18),
+        ([ANNOUNCED, *counted(18, *range(1, 9)), *counted(19, 8)], 19),
+        (counted(18, 1) + counted(19, 1), 18),
+        (counted(18, 1) + counted(19, 2, 3), 19),
+    ],
+)
+def test_one_wrong_file_does_not_move_the_time(reports, offset_s):
+    assert LeapTable().extended(reports).offset_s(parse_utc("2027-07-20")) == offset_s

@@ -86,3 +86,15 @@ def test_a_satellite_that_takes_over_a_prn_comes_back():
     first, second = filed_as(1, run(23, 2, 4))
     assert list(screen([*history, first])) == [first]
     assert screen([*history, first, second]) == {}
+
+
+def test_a_wrong_pair_is_no_manoeuvre_when_the_true_pair_is_there_too():
+    wrong = moved(1, 6, 8)
+    assert set(screen(wrong + run(1, 0, 2, 4, 6, 8))) == set(wrong)
+
+
+def test_a_record_dated_a_week_late_is_withheld_and_a_true_one_is_not():
+    history, (true,) = run(1, 0, 2, 4), run(1, 4 + 168)
+    late = replace(history[-1], epoch=true.epoch, sent=None)
+    assert list(screen([*history, late])) == list(screen([late], history)) == [late]
+    assert screen([*history, true]) == {}

@@ -35,7 +35,7 @@ def test_a_failure_half_way_stores_nothing(db, monkeypatch):
     add(db, SKY.ephemeris(1, toe(0)), SKY.ephemeris(1, toe(2)), shifted)
     before = db.revisions(), verdicts(db), orbits.load_catalog(db, NOW).extent
     monkeypatch.setattr(orbits.table, "update", lambda: 1 / 0)
-    monkeypatch.setattr(orbits, "screen", lambda records: {})
+    monkeypatch.setattr(orbits, "screen", lambda *records: {})
     with pytest.raises(ZeroDivisionError):
         add(db, SKY.ephemeris(1, toe(6)))
     assert (db.revisions(), verdicts(db), orbits.load_catalog(db, NOW).extent) == before
