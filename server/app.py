@@ -50,7 +50,7 @@ async def running(settings: Settings, clock: Clock, *, demo: bool = False) -> As
         stack.callback(db.close)
         state = State(db, clock, settings.admin_token)
         gateway = Gateway(state, settings)
-        scheduler = Scheduler(settings.feeds, state, settings.fetch)
+        scheduler = Scheduler(settings.all_feeds, state, settings.fetch)
         services = Services(settings, state, scheduler, gateway)
         await scheduler.load()
         await state.refresh()

@@ -10,7 +10,8 @@ import click
 from server.cli import options
 from server.cli.tables import print_table
 from server.clock import Clock
-from server.config import NAME_PATTERN, load_settings
+from server.config import load_settings
+from server.config.values import NAME_PATTERN
 from server.orbits.gnsstime import format_utc
 from server.store.database import Database
 from server.store.tokens import create_token, load_tokens, revoke_token

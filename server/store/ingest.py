@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+from server.aiding.almanacplus import SYNTHETIC_MARK, require_current
+from server.errors import BadFileError
 from server.orbits.gnsstime import LeapTable
 from server.orbits.readers import read_file
 from server.orbits.screening import explain
+from server.store.alp_files import add_file
 from server.store.database import Database
 from server.store.orbits import add_records, prune_records
 
@@ -21,12 +24,18 @@ class Ingested:
 
 def ingest(db: Database, data: bytes, source: str, utc: datetime) -> Ingested:
     """Raises BadFileError, having stored nothing, if the file is of no use."""
-    reading = read_file(data, LeapTable().to_gps(utc))
+    now = LeapTable().to_gps(utc)
+    reading = read_file(data, now)
+    for file in reading.alp_files:
+        require_current(file, now)
+        if not db.demo and SYNTHETIC_MARK in file.data:
+            raise BadFileError("it is the demo's synthetic file, which no real database takes")
     added = add_records(db, reading.records, source, utc)
-    summary = f"{reading.summary()}; {added.new} new"
+    new = added.new + sum(add_file(db, file, source, utc) for file in reading.alp_files)
+    summary = f"{reading.summary()}; {new} new"
     if added.withheld:
         summary += f", {len(added.withheld)} withheld"
-    return Ingested(added.new, summary, reading.damage + explain(added.withheld))
+    return Ingested(new, summary, reading.damage + explain(added.withheld))
 
 
 def prune(db: Database, utc: datetime) -> None:

@@ -9,8 +9,10 @@ from sqlalchemy import (
     Column,
     DateTime,
     Dialect,
+    Float,
     Index,
     Integer,
+    LargeBinary,
     MetaData,
     String,
     Table,
@@ -33,6 +35,8 @@ class Utc(TypeDecorator[datetime]):
 
 
 metadata = MetaData()
+_ID = BigInteger().with_variant(Integer, "sqlite")
+_OPTIONAL_JSON = JSON(none_as_null=True)
 
 # A counter for each kind of data that servers hold in memory. Raising one tells them to reload,
 # and its row lock makes writers of that kind take turns.
@@ -51,7 +55,7 @@ marks = Table("marks", metadata, Column("name", String(32), primary_key=True))
 records = Table(
     "records",
     metadata,
-    Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
+    Column("id", _ID, primary_key=True),
     Column("key", String(32), nullable=False, unique=True),
     Column("gnss", String(8), nullable=False),
     Column("kind", String(16), nullable=False),
@@ -79,7 +83,7 @@ feeds = Table(
 feed_runs = Table(
     "feed_runs",
     metadata,
-    Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
+    Column("id", _ID, primary_key=True),
     Column("feed", String(64), nullable=False, index=True),
     Column("started", Utc, nullable=False),
     Column("duration_ms", Integer, nullable=False),
@@ -95,4 +99,89 @@ tokens = Table(
     Column("digest", String(64), nullable=False, unique=True),
     Column("scope", String(16), nullable=False),
     Column("created", Utc, nullable=False),
+    Column("receiver", String(64)),
+)
+
+alp_files = Table(
+    "alp_files",
+    metadata,
+    Column("id", _ID, primary_key=True),
+    Column("digest", String(64), nullable=False, unique=True),
+    Column("file_id", Integer, nullable=False, unique=True),
+    Column("days", Integer, nullable=False),
+    Column("ends", BigInteger, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+    Column("source", Text, nullable=False),
+    Column("stored_at", Utc, nullable=False),
+)
+
+# Only `node`, the server that had its link last, writes a receiver's state. It is online only
+# while that node lives; see `presence`.
+receivers = Table(
+    "receivers",
+    metadata,
+    Column("id", String(64), primary_key=True),
+    Column("node", Integer, index=True),
+    Column("online", Boolean, nullable=False),
+    # The digest of the token that owns the id.
+    Column("token", String(64)),
+    Column("last_seen", Utc),
+    Column("fix", Boolean),
+    Column("generation", Integer),
+    Column("ttff_s", Float),
+    Column("position", _OPTIONAL_JSON),
+    Column("fixed_position", _OPTIONAL_JSON),
+    Column("details", _OPTIONAL_JSON),
+    # A checksum of each ephemeris that it was last sent.
+    Column("sent", LargeBinary),
+    # The file that ALPSRV last served it, and its changes to that.
+    Column("alp_digest", String(64)),
+    Column("overlay", LargeBinary),
+    # The digest of the file in its flash, or how a download left it: "halted" or "partial".
+    Column("flash", String(64)),
+    Column("flash_ends", BigInteger),
+)
+
+commands = Table(
+    "commands",
+    metadata,
+    Column("id", _ID, primary_key=True),
+    Column("node", Integer, nullable=False, index=True),
+    Column("receiver", String(64), nullable=False),
+    Column("order", JSON, nullable=False),
+    Column("created", Utc, nullable=False),
+    Column("state", String(16), nullable=False),
+    Column("detail", Text),
+    Column("data", LargeBinary),
+    sqlite_autoincrement=True,
+)
+
+rollouts = Table(
+    "rollouts",
+    metadata,
+    Column("id", _ID, primary_key=True),
+    Column("digest", String(64), nullable=False),
+    Column("file_ends", BigInteger, nullable=False),
+    Column("file_bytes", Integer, nullable=False),
+    Column("state", String(16), nullable=False, index=True),
+    Column("concurrency", Integer, nullable=False),
+    Column("max_failures", Integer),
+    Column("force", Boolean, nullable=False),
+    Column("automatic", Boolean, nullable=False),
+    Column("created", Utc, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+# Each receiver of a rollout.
+targets = Table(
+    "targets",
+    metadata,
+    Column("rollout", BigInteger, primary_key=True),
+    Column("receiver", String(64), primary_key=True),
+    Column("state", String(16), nullable=False),
+    Column("node", Integer),
+    Column("bytes", Integer, nullable=False),
+    Column("attempts", Integer, nullable=False),
+    Column("cause", Text),
+    Index("targets_by_state", "rollout", "state"),
 )

@@ -2,6 +2,8 @@
 
 import re
 
+from alp import AlpError, AlpFile
+from alp.file import MAGIC
 from server.errors import BadFileError, printable
 from server.orbits.gnsstime import GpsTime
 from server.orbits.readers.almanacs import SEM_START, YUMA_START, read_sem, read_yuma
@@ -13,7 +15,7 @@ from server.orbits.readers.text import decode_lines, head_of
 from server.ubx.framing import SYNC
 
 _MARKUP = re.compile(r"\s*<|.{0,1000}?<(!doctype|html)", re.IGNORECASE | re.DOTALL)
-_UNKNOWN = "this is not RINEX navigation data, a YUMA or SEM almanac, or a UBX capture"
+_UNKNOWN = "this is not RINEX navigation data, an almanac, an AlmanacPlus file or a UBX capture"
 
 
 def read_file(data: bytes, now: GpsTime) -> Reading:
@@ -29,7 +31,7 @@ def read_file(data: bytes, now: GpsTime) -> Reading:
         except BadFileError as error:
             refusals.append(f"{printable(member)}: {error}" if member else str(error))
             reading.skip("member", str(error))
-    if not reading.records and not reading.unused:
+    if not reading.records and not reading.unused and not reading.alp_files:
         if refusals:
             raise BadFileError(refusals[0])
         if reading.damage:
@@ -39,6 +41,13 @@ def read_file(data: bytes, now: GpsTime) -> Reading:
 
 
 def _read_member(data: bytes, now: GpsTime, reading: Reading) -> None:
+    if data.startswith(MAGIC):
+        try:
+            reading.alp_files.append(AlpFile(data))
+        except AlpError as error:
+            raise BadFileError(str(error)) from None
+        reading.found_format("AlmanacPlus")
+        return
     head = head_of(data)
     if not head.strip():
         raise BadFileError("the file is empty")

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from alp import AlpFile
 from server.errors import BadFileError
 from server.orbits.records import Record
 
@@ -24,6 +25,7 @@ class Reading:
 
     formats: list[str] = field(default_factory=list)
     records: list[Record] = field(default_factory=list)
+    alp_files: list[AlpFile] = field(default_factory=list)
     unused: Counter[str] = field(default_factory=Counter)
     damaged: int = 0
     damage: list[str] = field(default_factory=list)
@@ -55,6 +57,7 @@ class Reading:
         parts += [f"{kinds['almanac']} almanacs"] if kinds["almanac"] else []
         names = {"ionosphere": "ionosphere", "utc": "UTC", "leap_seconds": "leap seconds"}
         parts += [name for kind, name in names.items() if kinds[kind]]
+        parts += [f"a {file.days}-day file" for file in self.alp_files[:7]]
         text = f"{', '.join(self.formats)}: {', '.join(parts) or 'no GPS data'}"
         if self.unused:
             text += f"; {self.unused.total()} records not used ({', '.join(sorted(self.unused))})"

@@ -1,0 +1,93 @@
+"""Which AlmanacPlus file to serve."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from alp import AlpFile
+from server.errors import BadFileError
+from server.orbits.gnsstime import DAY_S, HOUR_S, GpsTime, LeapTable, format_utc
+
+# A file is published about when it begins. One from further ahead has a damaged date, and would
+# be served for ever as the one that reaches furthest.
+_MAX_LEAD_S = 2 * DAY_S
+_WARNING_S = 2 * DAY_S
+SYNTHETIC_MARK = b"FIRSTFIX SYNTHETIC"
+
+
+@dataclass(frozen=True, slots=True)
+class StoredFile:
+    file: AlpFile
+    file_id: int
+    stored_at: datetime
+    source: str
+
+    def describe(self, now: GpsTime) -> dict[str, Any]:
+        file = self.file
+        return {
+            "sha256": file.digest,
+            "file_id": self.file_id,
+            "days": file.days,
+            "bytes": len(file.data),
+            "satellites": len(file.satellites),
+            "valid_from": when(file.start_s),
+            "valid_until": when(file.end_s),
+            "remaining_s": max(0, round(file.end_s - now)),
+            "stored": format_utc(self.stored_at),
+            "source": self.source,
+        }
+
+
+def when(gps_s: float) -> str:
+    return format_utc(LeapTable().to_utc(GpsTime(gps_s)))
+
+
+def require_current(file: AlpFile, now: GpsTime) -> None:
+    if file.end_s <= now:
+        raise BadFileError(
+            f"this AlmanacPlus file expired at {when(file.end_s)}. To replay that day, use --clock"
+        )
+    if file.start_s > now + _MAX_LEAD_S:
+        raise BadFileError(
+            f"this AlmanacPlus file begins only at {when(file.start_s)}. Is the clock right?"
+        )
+
+
+class Shelf:
+    """`files` are in the order of storing. `days` is the duration that the operator prefers."""
+
+    def __init__(self, files: Iterable[StoredFile] = (), days: int | None = None) -> None:
+        self.files = list(files)
+        self._days = days
+
+    def served(self, now: GpsTime) -> StoredFile | None:
+        return self.best(now, self._days) or self.best(now)
+
+    def best(self, now: GpsTime, days: int | None = None) -> StoredFile | None:
+        """The valid one that reaches furthest, but one that has begun before one that has not."""
+        valid = [
+            stored
+            for stored in reversed(self.files)
+            if stored.file.start_s - _MAX_LEAD_S <= now < stored.file.end_s
+            and days in (None, stored.file.days)
+        ]
+        return max(valid, key=lambda s: (s.file.start_s <= now, s.file.end_s), default=None)
+
+    def warning(self, now: GpsTime) -> str | None:
+        """None for a server that has never had a file, since it may not want one."""
+        advice = 'Check the feed, or run "firstfix import" with a new one.'
+        if served := self.served(now):
+            left_s = served.file.end_s - now
+            if left_s < min(_WARNING_S, served.file.duration_s / 4):
+                return f"The AlmanacPlus file expires in {left_s / HOUR_S:.0f} h. {advice}"
+        elif self.files:
+            return f"No AlmanacPlus file is valid now, so none is served. {advice}"
+        return None
+
+    def describe(self, now: GpsTime) -> dict[str, Any]:
+        served = self.served(now)
+        return {
+            "served": served.describe(now) if served else None,
+            "files": [stored.describe(now) for stored in reversed(self.files)],
+        }

@@ -1,0 +1,81 @@
+"""Gathering the settings. A flag beats a variable, and a variable beats the file."""
+
+import difflib
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from server.config.settings import Settings
+from server.config.values import NAME_PATTERN, NAME_RULE, ConfigError
+from server.errors import printable
+from server.orbits.readers.text import decode_text
+
+PREFIX = "FIRSTFIX_"
+_MAX_CONFIG_BYTES = 2**20
+# Kubernetes and Docker links make these for any service whose name starts with "firstfix".
+_NOT_OURS = re.compile(r"_PORT(_|$)|_SERVICE_")
+
+
+def load_settings(
+    file: Path | None, flags: Mapping[str, object], environ: Mapping[str, str] = os.environ
+) -> Settings:
+    """A flag that is None was not given."""
+    variables = {
+        name: value
+        for name, value in environ.items()
+        if name.startswith(PREFIX) and value and not _NOT_OURS.search(name)
+    }
+    if named := variables.pop(f"{PREFIX}CONFIG", None):
+        file = file or Path(named)
+    values = _checked(_read(file), f"{file}: ") if file else {}
+    for name, value in variables.items():
+        values |= _checked({name.removeprefix(PREFIX).lower(): _listed(value)}, f"{name}: ")
+    values |= _checked({key: value for key, value in flags.items() if value is not None}, "")
+    return msgspec.convert(values, Settings, strict=False)
+
+
+def _listed(value: str) -> object:
+    """A variable gives a list as TOML writes one."""
+    try:
+        return tomllib.loads(f"list = {value}")["list"] if value.startswith("[") else value
+    except tomllib.TOMLDecodeError:
+        return value
+
+
+def _read(file: Path) -> dict[str, Any]:
+    try:
+        with file.open("rb") as stream:
+            data = stream.read(_MAX_CONFIG_BYTES + 1)
+        if len(data) > _MAX_CONFIG_BYTES:
+            raise ConfigError(f"{file}: it is larger than the limit of 1 MiB")
+        values = tomllib.loads(decode_text(data))
+    except OSError as error:
+        raise ConfigError(f"{file}: {error.strerror}") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ConfigError(f"{file}: this is not valid TOML: {error}") from None
+    if isinstance(values.get("clock"), date):
+        values["clock"] = values["clock"].isoformat()
+    return values
+
+
+def _checked(values: dict[str, Any], origin: str) -> dict[str, Any]:
+    """Each source is checked alone, so that an error can name it."""
+    for key in values.keys() - set(Settings.__struct_fields__):
+        close = difflib.get_close_matches(key.lower(), Settings.__struct_fields__, 1)
+        hint = f'. Did you mean "{close[0]}"?' if close else ""
+        raise ConfigError(f'{origin}there is no setting "{printable(key)}"{hint}')
+    try:
+        msgspec.convert(values, Settings, strict=False)
+    except msgspec.ValidationError as error:
+        cause, _, place = str(error).partition(" - at `$.")
+        if cause.endswith(repr(NAME_PATTERN)):
+            cause = f"use {NAME_RULE}"
+        place = place and f"{place.rstrip('`')}: "
+        raise ConfigError(f"{origin}{place}{printable(cause.replace('`', chr(34)))}") from None
+    return values

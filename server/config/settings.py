@@ -1,0 +1,88 @@
+"""The top-level settings."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+from platformdirs import user_data_path
+
+from alp.download import MAX_CHUNK_BYTES
+from server.config.feeds import DEFAULT_FEEDS, Feed, alp_feed
+from server.config.links import Dial, Listener
+from server.config.profiles import Profile
+from server.config.values import Access, Address, Baud
+from server.orbits.gnsstime import parse_utc
+
+AlpDays = Literal[1, 2, 3, 5, 7, 10, 14]
+Seconds = Annotated[float, Meta(ge=0, le=30 * 86_400)]
+OFF = "off"
+
+
+def _default_database() -> str:
+    return f"sqlite:///{user_data_path('firstfix', appauthor=False) / 'firstfix.db'}"
+
+
+class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
+    database: str = msgspec.field(default_factory=_default_database)
+    http: str = "127.0.0.1:8080"
+    gateway: str = "127.0.0.1:4643"
+    access: Access | None = None
+    admin_token: str | None = None
+    fetch: bool = True
+    feeds: tuple[Feed, ...] = DEFAULT_FEEDS
+    clock: str | None = None
+    clock_accuracy_s: Annotated[float, Meta(ge=0.001, le=3600)] = 0.1
+
+    baud: Baud = 9600
+    link_delay_s: Annotated[float, Meta(ge=0, le=3600)] = 2.0
+    listeners: tuple[Listener, ...] = ()
+    dials: tuple[Dial, ...] = ()
+    max_links: Annotated[int, Meta(ge=1)] = 20_000
+    max_links_per_address: Annotated[int, Meta(ge=1)] = 12_000
+    idle_timeout_s: Seconds = 900
+    refresh_interval_s: Seconds = 600
+    profiles: tuple[Profile, ...] = ()
+
+    alp_days: AlpDays | None = None
+    alp_fetch_days: tuple[AlpDays, ...] | None = None
+    alpsrv: bool = True
+    flash_chunk_bytes: Annotated[int, Meta(ge=2, le=MAX_CHUNK_BYTES, multiple_of=2)] = 512
+    flash_attempts: Annotated[int, Meta(ge=1, le=100)] = 5
+    flash_keep_fresh: tuple[str, ...] = ()
+
+    legacy: str = OFF
+    legacy_udp: bool = False
+    legacy_max_bytes: Annotated[int, Meta(ge=1000, le=9999)] = 3072
+
+    def __post_init__(self) -> None:
+        parsers = dict.fromkeys(("http", "gateway", "legacy"), Address.parse)
+        for key, parse in (*parsers.items(), ("clock", parse_utc)):
+            text = getattr(self, key)
+            try:
+                if text is not None and (key, text) not in (("gateway", OFF), ("legacy", OFF)):
+                    parse(text)
+            except ValueError as error:
+                raise ValueError(f"{key}: {error}") from None
+        for key, names in (
+            ("feeds", [feed.name for feed in self.feeds]),
+            ("dials", [dial.id for dial in self.dials]),
+        ):
+            if len(set(names)) < len(names):
+                raise ValueError(f'{key}: two are named "{max(names, key=names.count)}"')
+
+    @property
+    def clock_start(self) -> datetime | None:
+        return parse_utc(self.clock) if self.clock else None
+
+    @property
+    def all_feeds(self) -> list[Feed]:
+        """Whoever lists their own feeds gets no default one for AlmanacPlus either."""
+        days = self.alp_fetch_days
+        if days is None:
+            days = (self.alp_days or 14,) if self.feeds == DEFAULT_FEEDS else ()
+        return list({feed.name: feed for feed in (*map(alp_feed, days), *self.feeds)}.values())
+
+    @property
+    def all_listeners(self) -> list[Listener]:
+        return [*([] if self.gateway == OFF else [Listener(self.gateway)]), *self.listeners]
