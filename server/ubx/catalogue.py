@@ -61,7 +61,8 @@ def key_of(name: str) -> int:
 def poll(name: str, **which: int) -> bytes:
     """What makes a receiver send a message once. Keywords narrow it, as `svid` does AID-EPH."""
     name = canonical(name)
-    if name in SENTENCE_KEYS and not which:
+    # TXT is a log line, which a receiver sends only when it has something to say.
+    if name in SENTENCE_KEYS and name != "TXT" and not which:
         body = name.replace("-", ",") if name.startswith("PUBX") else f"EIGPQ,{name}"
         return Sentence(body.encode()).encode()
     polls = [v for v in _BY_KEY.get(KEYS[name], ()) if v.variant == "poll"]

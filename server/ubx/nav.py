@@ -185,7 +185,7 @@ SVINFO = Layout(
     0x0130,
     _ITOW,
     Field("numCh", "U1"),
-    # Later generations count on from 1 in the low three bits, so isU5 holds only up to u-blox 6.
+    # Later chips put a generation number in the low three bits, with 1 for u-blox 5.
     Field("globalFlags", "X1", bits=named("isU5")),
     Field("res2", "U2"),
     repeated=Repeated(
