@@ -17,6 +17,8 @@ _NOUNS = {"lat": "latitude", "lon": "longitude"}
 _MAX_TEXT = 64
 _LOOKALIKES = {
     "-": "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d",
+    ".": "\uff0e",
+    ",": "\uff0c",
     "°": "\xba\u02da\u2218\u2070\u1d52",
     "'": "\u2032\u2019\u2018\u02bc\u02b9\xb4`\uff07",
     '"': "\u2033\u201d\u201c\u02ba\u02dd\uff02",

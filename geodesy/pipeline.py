@@ -10,17 +10,20 @@ if TYPE_CHECKING:
 
 
 def pipeline(source: Datum, target: Datum, from_ecef: bool, to_ecef: bool) -> str:
-    """It takes and gives longitude, latitude and height, or X, Y and Z."""
+    """For longitude, latitude and height, or X, Y and Z.
+
+    pyproj and cct turn degrees into radians themselves, faster than a step for it would.
+    """
     up, down = _helmert(source), _helmert(target)
     if up == down:
         up = down = ""
         if from_ecef == to_ecef and (from_ecef or source.ellipsoid == target.ellipsoid):
             return "+proj=noop"
     steps = [
-        *(() if from_ecef else ("+proj=unitconvert +xy_in=deg +xy_out=rad", _cart(source))),
+        "" if from_ecef else _cart(source),
         up,
         down and f"+inv {down}",
-        *(() if to_ecef else (f"+inv {_cart(target)}", "+proj=unitconvert +xy_in=rad +xy_out=deg")),
+        "" if to_ecef else f"+inv {_cart(target)}",
     ]
     return " +step ".join(["+proj=pipeline", *filter(None, steps)])
 

@@ -97,17 +97,8 @@ class Transform:
         if not shape:
             return self._one(*map(float, given))
         point = [array.reshape(-1) for array in given]
-        with np.errstate(over="ignore"):
-            valid = is_valid(self, *point)
-        if not valid.all():
-            index = int(valid.argmin())
-            error = fault(self, *(float(array[index]) for array in point))
-            assert error
-            raise GeodesyError(f"Point {index}: {error}", error.field, index)
-        extra = []
-        if not self.from_ecef and point[1].max(initial=0) > 180:
-            extra.append(replace(_WRAPPED, points=np.flatnonzero(point[1] > 180)))
-            point[1] = wrapped(point[1])
+        is_routine = self._is_routine(point)
+        extra = [] if is_routine else self._screen(point)
         # pyproj takes an array of one element for a number, and gives a number back.
         a, b, c = map(np.atleast_1d, self._run(*(p[0] if p.size == 1 else p for p in point)))
         if not isfinite(a.sum() + b.sum() + c.sum()):
@@ -115,10 +106,42 @@ class Transform:
             raise GeodesyError(f"Point {index}: PROJ cannot convert it.", point=index)
         extra += [
             replace(caveat, points=np.flatnonzero(np.logical_not(fine)))
-            for caveat, fine in self._checks(point, (a, b, c))
+            for caveat, fine in (() if is_routine else self._checks(point, (a, b, c)))
             if not np.all(fine)
         ]
         return self._result((a.reshape(shape), b.reshape(shape), c.reshape(shape)), extra)
+
+    def _is_routine(self, point: list[Any]) -> bool:
+        """Whether the extremes alone show that no point earns an error or a warning."""
+        if (
+            self.from_ecef
+            or not point[0].size
+            or any(d.area.west > d.area.east for d in self._bounded)
+        ):
+            return False
+        return all(
+            is_valid(self, *corner)
+            and corner[0] < 90
+            and corner[1] <= 180
+            and all(fine for _, fine in self._checks(corner, None))
+            for corner in ([axis.min() for axis in point], [axis.max() for axis in point])
+        )
+
+    def _screen(self, point: list[Any]) -> list[Caveat]:
+        """Refuses the first bad point, and replaces the longitudes if any is over 180."""
+        import numpy as np
+
+        with np.errstate(over="ignore"):
+            valid = is_valid(self, *point)
+        if not valid.all():
+            index = int(valid.argmin())
+            error = fault(self, *(float(axis[index]) for axis in point))
+            assert error
+            raise GeodesyError(f"Point {index}: {error}", error.field, index)
+        if self.from_ecef or not (over := np.flatnonzero(point[1] > 180)).size:
+            return []
+        point[1] = wrapped(point[1])
+        return [replace(_WRAPPED, points=over)]
 
     def _run(self, a: Any, b: Any, c: Any) -> tuple[Any, Any, Any]:
         x, y, z = transformer(self.pipeline).transform(*((a, b) if self.from_ecef else (b, a)), c)

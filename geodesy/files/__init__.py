@@ -11,6 +11,7 @@ from geodesy.files.nmea import ANY_SENTENCE, convert_nmea
 from geodesy.files.source import Read, Source
 
 _JSON = re.compile(rb'[\s\x1e]*(?:\{|\[\s*[{\["\d-])')
+_JSON_LATER = re.compile(rb'(?:[^\n]*+\n){1,10}\s*+\{\s*+"')
 _FOREIGN = {
     b"PK\x03\x04": "a workbook or a zip archive. Save the sheet as CSV, or unpack the archive",
     b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
@@ -54,12 +55,16 @@ def _kind(source: Source) -> str:
     if _is_log(head):
         return "NMEA"
     if not head.strip():
-        raise GeodesyError("It is empty.")
+        raise GeodesyError("The input is empty.")
     for start, what in _FOREIGN.items():
         if head.startswith(start):
             raise GeodesyError(f"This is {what}.")
     if b"\0" in head[:1024]:
-        raise GeodesyError("This is not text. Give CSV, TSV, GeoJSON or an NMEA log.")
+        raise GeodesyError(
+            "It has NUL bytes, so it is not text. Give CSV, TSV, GeoJSON or an NMEA log."
+        )
+    if _JSON_LATER.match(head):
+        raise GeodesyError("This looks like GeoJSON with other text before it. Remove that text.")
     return "CSV"
 
 

@@ -30,6 +30,7 @@ Columns = dict[int, list[bytes]]
 Faults = dict[int, GeodesyError]
 
 _MARK_SAMPLE = 200
+_UNIT = re.compile(r"[(\[]?(?:deg|degrees?|dd|°|m|metres|meters|-|)[)\]]?", re.IGNORECASE)
 _LINE = re.compile(rb"[^\r\n]*(\r\n?|\n|\Z)")
 
 
@@ -160,6 +161,8 @@ class _Table:
             row = text.split(self.delimiter)
             if text.startswith(b"#") and len(row) < width:
                 self.job.note("comment_dropped", f"Left out comments, the first at line {line}.")
+            elif line == self.header.line + 1 and self._has_units(row):
+                self.job.note("units_dropped", f"Left out the row of units at line {line}.")
             elif text.strip(filler) and text.removeprefix(codecs.BOM_UTF8) != self.header_row:
                 if len(row) > width and b"".join(row[width:]).strip(filler):
                     cause = f"There are {len(row)} cells, but the table has {width} columns."
@@ -170,6 +173,12 @@ class _Table:
             line += 1 + (lines_in(text) if spans else 0)
         return rows, lines, misfits
 
+    def _has_units(self, row: list[bytes]) -> bool:
+        """Loggers put such a row under the header. One that says feet or radians is a bad row."""
+        cells = [cell_text(row[i], self.delimiter) for i in self.header.columns if i < len(row)]
+        is_worded = any(cells) and not re.search(rb"\d", b"".join(row))
+        return is_worded and all(map(_UNIT.fullmatch, cells))
+
     def _read(self, columns: Columns, stop_early: bool = False) -> tuple[Floats, Faults]:
         """One row for each axis, and what is wrong with which point."""
         chosen = [columns[column] for column in self.header.columns]
@@ -179,12 +188,11 @@ class _Table:
         for values, axis, column in zip(points, self.axes, self.header.columns, strict=False):
             cells, side = columns[column], self.header.sides.get(column)
             ddmm = self.job.options.ddmm and axis in LETTERS
-            plain = None if ddmm or side is not None else read_plain(cells, self._mark_byte)
-            if plain is not None:
-                values[:] = plain
-                continue
-            for index, cell in enumerate(cells):
-                text = cell_text(cell, self.delimiter)
+            is_bare = not ddmm and side is None
+            for index in (
+                read_plain(cells, self._mark_byte, values) if is_bare else range(len(cells))
+            ):
+                text = cell_text(cells[index], self.delimiter)
                 if side is not None:
                     text = f"{text} {cell_text(columns[side][index], self.delimiter)}"
                 try:
@@ -202,7 +210,9 @@ class _Table:
 
     def _decimal_mark(self, chosen: list[list[bytes]]) -> str:
         texts = [[cell_text(c, self.delimiter) for c in cells[:_MARK_SAMPLE]] for cells in chosen]
-        return decimal_mark(texts[0] + texts[1])
+        telling = [text for text in texts[0] + texts[1] if "," in text or "." in text]
+        # Failing those, the heights tell, unless their marks may be those of thousands.
+        return decimal_mark(telling or [t for t in texts[-1] if not re.search(r"[.,]\d{3}$", t)])
 
     def _convert(self, points: Floats, given: Columns, place: Callable[[int], str]) -> Columns:
         a, b, c = self.job.convert(points, place)

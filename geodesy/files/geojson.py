@@ -149,8 +149,9 @@ class _Writer:
         try:
             shape.members = shape.open(text, path)
         except GeodesyError as error:
-            # An earlier shape may be bad too, and is the one to report.
-            self._screen()
+            if not self.job.options.skip_bad:
+                # An earlier shape may be bad too, and is the one to report.
+                self._screen()
             self.job.reject(", ".join(filter(None, (place, error.field))), error)
             return
         _note_crs(shape.crs, self.job)

@@ -55,8 +55,9 @@ class JsonStream:
             index += 1
 
     def key(self) -> str:
-        if self.peek() != '"':
-            self.take('"')
+        if (found := self.peek()) != '"':
+            cause = "Expecting a name in double quotes" if found else "It is cut short"
+            raise self._invalid(cause, self._at)
         key: str = json.loads(self.value())
         self.take(":")
         return key

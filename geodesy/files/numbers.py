@@ -1,30 +1,53 @@
 """Whole columns of plain decimal numbers, read and written without a Python loop."""
 
+from collections.abc import Iterator
+
+import msgspec
 import numpy as np
 
 from geodesy.files.job import Floats
 
 _ZERO, _SPACE, _MINUS = b"0 -"
+_RUN_CELLS = 32
+_NUMBERS = msgspec.json.Decoder(list[float])
 
 
-def read_plain(cells: list[bytes], mark: bytes) -> Floats | None:
-    """None unless each cell is a bare number, so that "nan" and "1_0" get the careful reading."""
+def read_plain(cells: list[bytes], mark: bytes, into: Floats) -> Iterator[int]:
+    """Fills `into`, and yields the indexes that it leaves for a careful reading."""
+    if (values := _all_plain(cells, mark)) is not None:
+        into[:] = values
+        return
+    # One odd cell should not slow the thousands around it.
+    for start in range(0, len(cells), _RUN_CELLS):
+        run = cells[start : start + _RUN_CELLS]
+        if (values := _all_plain(run, mark)) is None:
+            yield from range(start, start + len(run))
+        else:
+            into[start : start + len(run)] = values
+
+
+def _all_plain(cells: list[bytes], mark: bytes) -> Floats | None:
+    """None unless each cell is a bare number, which "nan" and "1_0" are not."""
     joined = b"\n".join(cells)
     others = joined.translate(None, b"0123456789+- \n" + mark)
     if others == b'""' * len(cells) and joined.count(b'"\n"') == len(cells) - 1:
         joined = joined.replace(b'"', b"")
     elif others:
         return None
-    if others or mark != b".":
-        cells = joined.replace(mark, b".").split(b"\n")
+    listing = joined.translate(bytes.maketrans(mark + b"\n", b".,"))
     try:
-        return np.fromiter(map(float, cells), np.float64, len(cells))
+        try:
+            values = _NUMBERS.decode(b"[%s]" % listing)
+        except msgspec.DecodeError:
+            # JSON is read faster, but has no "+8" or "008.5".
+            values = list(map(float, listing.split(b",")))
     except ValueError:
         return None
+    return np.fromiter(values, np.float64, len(cells)) if len(values) == len(cells) else None
 
 
 def write_fixed(values: Floats, decimals: int, mark: bytes) -> list[bytes]:
-    """As `f"{value:z.{decimals}f}"` but for the last digit of a tie, and five times as fast."""
+    """As `f"{value:z.{decimals}f}"` but for the last digit of a tie."""
     if not len(values):
         return []
     units = np.rint(np.abs(values) * 10**decimals).astype(np.int64)

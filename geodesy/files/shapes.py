@@ -1,6 +1,8 @@
 """One GeoJSON feature or geometry, opened just far enough to reach its positions."""
 
+from bisect import bisect_right
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import Any
 
 import msgspec
@@ -45,7 +47,7 @@ class Shape:
     crs: str | None = None
 
     def path_to(self, index: int) -> str:
-        start, path, is_array = next(run for run in reversed(self.runs) if run[0] <= index)
+        start, path, is_array = self.runs[bisect_right(self.runs, index, key=itemgetter(0)) - 1]
         return f"{path}[{index - start}]" if is_array else path
 
     def open(self, text: str | msgspec.Raw, path: str, nesting: int = 0) -> Members:
@@ -96,7 +98,7 @@ class Shape:
 
 def type_of(raw: str | msgspec.Raw | None, path: str) -> str:
     where = _within(path, "type")
-    name = str(_decode(msgspec.json, raw, where, "text"))
+    name = str(_decode(msgspec.json, raw, where, "text")).strip()
     if name.lower() not in _TYPES:
         raise GeodesyError(f"{quoted(name)} is not one of {listed(_TYPES.values())}.", where)
     return _TYPES[name.lower()]

@@ -114,13 +114,13 @@ def _writing(path: Path | None) -> Iterator[BinaryIO]:
 
 @contextmanager
 def _draft_of(target: Path) -> Iterator[Path]:
-    draft = target.with_name(f".{target.name[:50]}.{os.getpid()}.tmp")
+    draft = target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}.tmp")
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
             # By default this signal ends the process at once, and would leave the draft behind.
             before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
             stack.callback(signal.signal, signal.SIGTERM, before)
-        draft.touch()
+        draft.touch(exist_ok=False)
         stack.callback(draft.unlink, missing_ok=True)
         if target.exists():
             shutil.copymode(target, draft)

@@ -39,6 +39,8 @@ def notes(job):
         CLEAN.encode("utf-32"),
         "Survey of 2024, final\n\n" + CLEAN,
         CLEAN.replace("\n", "\n\n,,,\n  \n"),
+        CLEAN.replace("Zürich", "-,[deg],°,m\nZürich"),
+        CLEAN.replace("8.5,", "+008.5,").replace("46.95", "\uff14\uff16\uff0e\uff19\uff15"),
         CLEAN.replace("Bern", "# checked twice\nBern"),
         CLEAN.replace("Bern", "name,lat,lon,height\nBern"),
         CLEAN.replace("47.25,8.5", ' 47°15\'00"N , "8°30\'00""E"'),
@@ -77,6 +79,11 @@ def test_the_result_is_spelled_as_the_file_was(run, respell):
 def test_a_saved_file_keeps_its_byte_order_mark_and_a_code_page_can_be_named(run):
     assert run(CLEAN.encode("utf-16"), suffix=".csv")[0] == codecs.BOM_UTF8 + RESULT.encode()
     assert run(CLEAN.encode("cp850"), encoding="cp850")[0].decode() == RESULT
+
+
+def test_whole_degrees_leave_the_decimal_mark_to_the_heights(run):
+    expected = cells(47, 8, 1.5).replace(",", ";").replace(".", ",")
+    assert run("lat;lon;h\n47;8;1,5\n")[0].decode() == f"lat;lon;h\n{expected}\n"
 
 
 def test_decimal_commas_between_commas_stay_in_quotes(run):
@@ -160,6 +167,8 @@ def test_ecef_renames_the_columns_and_adds_one_if_it_must(run):
         ("a_lat,a_lon,b_lat,b_lon\n", '"a_lat".* and "b_lat".* could each be lat'),
         ("lat_deg,lat_min,lon_deg,lon_min\n", "minutes"),
         ('lat,lon,a\n47,8,"x\ny"\n\n147.2,8,z\n', 'line 5, column "lat": 147.2 .* swapped'),
+        ("lat,lon,h\ndeg,deg,ft\n", "line 2"),
+        ('// saved today\n{"type": "Point"}', "GeoJSON with other text"),
         ("lat,lon\n47,nan\n", 'line 2, column "lon"'),
         ("lat,lon\n47,1_0\n", 'line 2, column "lon"'),
         ("lat,lon,a\n,,x\n", "missing"),

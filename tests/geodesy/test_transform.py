@@ -4,7 +4,7 @@ from math import atan2, cos, degrees, dist, hypot, isfinite, radians, sin, sqrt
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import geodesy
@@ -177,6 +177,19 @@ def test_a_longitude_from_0_to_360_is_understood_and_pointed_out(target):
     one, many = convert("OGB-A", target, 52, 358.5), convert("OGB-A", target, 52, [-1.5, 358.5])
     assert (one.coordinates, many.lon_deg.tolist()) == (expected, [expected[1]] * 2)
     assert codes(one) == codes(many) == [("longitude_over_180", None)]
+
+
+@given(
+    st.sampled_from(["NAR-B", "PUK", "EUS"]),
+    st.lists(st.tuples(st.sampled_from([30, 60, 90]), st.integers(-180, 360)), max_size=3),
+)
+@example("NAR-B", [(60, -100), (60, 10), (90, -100)])
+@example("PUK", [(60, -175), (60, 0), (60, 100)])
+def test_an_array_gets_the_warnings_that_its_points_get_one_by_one(code, points):
+    together = convert(code, 0, *np.reshape(points, (-1, 2)).T).warnings
+    for index, point in enumerate(points):
+        alone = {warning.code for warning in convert(code, 0, *point).warnings}
+        assert {warning.code for warning in together if index in warning.points} == alone
 
 
 def test_each_datum_warns_for_its_own_area():

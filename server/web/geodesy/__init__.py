@@ -61,7 +61,10 @@ async def convert_body(request: web.Request, services: Services) -> web.StreamRe
     except TimeoutError:
         raise ProblemError(408, f"The body took over {_SMALL_BODY_LIMIT_S:g} s to come.") from None
     except web.RequestPayloadError:
-        raise ProblemError(400, "The body is not encoded as its headers say.") from None
+        # Or aiohttp would try to read the rest, fail again and log a traceback.
+        request.content.feed_eof()
+        detail = "The body is not encoded as its headers say."
+        raise ProblemError(400, detail, "Content-Encoding", {"Connection": "close"}) from None
     reply = await _in_thread(answers.convert_body, *arguments)
     return web.Response(body=reply.body, headers=reply.headers)
 

@@ -117,6 +117,7 @@ def convert_point(query: Query) -> Document:
 def convert_body(
     query: Query, media_type: str, charset: str | None, body: bytes
 ) -> Reply | Refusal:
+    charset = query.get("encoding", charset)
     try:
         if (batch := _as_batch(media_type, charset, body)) is not None:
             document = msgspec.json.encode(_convert_batch(query, batch))
@@ -174,11 +175,11 @@ def _as_batch(media_type: str, charset: str | None, body: bytes) -> _Batch | Non
     """None if the body is a file. Clients often mislabel one, so its content decides."""
     from geodesy.files.source import Source
 
-    text = b"".join(Source(io.BytesIO(body).read, charset).blocks())
-    if media_type.startswith(_GEOJSON):
+    source = Source(io.BytesIO(body).read, charset)
+    is_json = media_type == "application/json" or re.match(rb"\s*\{", source.peek(4096))
+    if media_type.startswith(_GEOJSON) or not is_json:
         return None
-    if not re.match(rb"\s*\{", text) and media_type != "application/json":
-        return None
+    text = b"".join(source.blocks())
     try:
         if msgspec.json.decode(text, type=_Outline).type:
             return None
@@ -193,7 +194,9 @@ def _as_batch(media_type: str, charset: str | None, body: bytes) -> _Batch | Non
     except msgspec.ValidationError as error:
         cause, _, path = str(error).partition(" - at `$")
         named = re.search("field `(.*)`", cause, re.DOTALL)
-        field = ".".join(filter(None, (path.strip(".`"), named and named[1][:60])))
+        field = ".".join(
+            filter(None, (path.strip(".`").replace("[...]", ""), named and named[1][:60]))
+        )
         raise GeodesyError(f"{field or 'The body'}: {cause[:200]}.", field or None) from None
     except (ValueError, msgspec.DecodeError, RecursionError) as error:
         raise GeodesyError(f"The body is not valid JSON: {error}.") from None
@@ -245,7 +248,7 @@ def _convert_file(query: Query, media_type: str, charset: str | None, body: byte
         dms=_flag(query, "dms"),
         skip_bad=_flag(query, "skip_bad"),
         columns=query.get("columns"),
-        encoding=query.get("encoding", charset),
+        encoding=charset,
         max_points=MAX_POINTS,
     )
     job = Job(_transform(query), options)

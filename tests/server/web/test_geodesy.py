@@ -139,6 +139,13 @@ async def test_a_large_compressed_file_and_its_errors(client):
     assert "line 10002" in (await reply.json())["detail"]
 
 
+async def test_a_body_that_is_not_gzip_is_the_clients_error_and_not_the_logs(client, caplog):
+    reply = await client.post(SWISS, data=b"lat,lon\n", headers={"Content-Encoding": "gzip"})
+    assert await refusal(reply) == (400, "Content-Encoding")
+    assert (await client.get("/v1/datums/0")).status == 200
+    assert not [record for record in caplog.records if record.exc_info]
+
+
 async def test_the_limits_on_points_and_bytes(client, monkeypatch):
     monkeypatch.setattr(answers, "MAX_POINTS", 2)
     line = {"type": "LineString", "coordinates": [[8, 47]] * 3}
