@@ -34,10 +34,12 @@ class Clock:
     def call_later(self, delay_s: float, callback: Callable[[], object]) -> Timer:
         return asyncio.get_running_loop().call_later(delay_s, callback)
 
-    async def sleep(self, delay_s: float) -> None:
-        due = asyncio.Event()
+    async def sleep(self, delay_s: float, alarm: asyncio.Event | None = None) -> None:
+        """Setting `alarm`, even beforehand, ends the sleep early. It is cleared afterwards."""
+        due = alarm or asyncio.Event()
         timer = self.call_later(delay_s, due.set)
         try:
             await due.wait()
         finally:
             timer.cancel()
+            due.clear()

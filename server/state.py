@@ -7,13 +7,15 @@ from datetime import datetime
 from typing import Any
 
 from server.aiding import report
+from server.aiding.almanacplus import Shelf, when
 from server.aiding.catalog import Catalog
 from server.aiding.clockcheck import Witnesses
 from server.aiding.snapshot import Snapshot, build_snapshot
 from server.clock import Clock
 from server.orbits.gnsstime import HOUR_S, GpsTime
-from server.store import orbits, tokens
+from server.store import alp_files, orbits, tokens
 from server.store.database import Database, StoreError
+from server.store.tokens import Token, digest_of
 
 log = logging.getLogger(__name__)
 
@@ -21,15 +23,27 @@ POLL_S = 1.0
 
 
 class State:
-    def __init__(self, db: Database, clock: Clock, admin_token: str | None = None) -> None:
+    def __init__(
+        self,
+        db: Database,
+        clock: Clock,
+        admin_token: str | None = None,
+        alp_days: int | None = None,
+    ) -> None:
         self.db = db
         self.clock = clock
         self.witnesses = Witnesses()
         self.catalog = Catalog()
         # Called after each change of data or tokens, and when the server becomes ready.
         self.listeners: list[Callable[[], None]] = []
-        self._fixed_scopes = {tokens.digest_of(admin_token): "admin"} if admin_token else {}
-        self._scopes = dict(self._fixed_scopes)
+        self.shelf = Shelf()
+        self._alp_days = alp_days
+        self._alp_warned: tuple[str | None, bool] = None, False
+        given = [admin_token] if admin_token else []
+        self._given_tokens = [Token("", digest_of(text), "admin", clock.now()) for text in given]
+        # By digest.
+        self.tokens = {token.digest: token for token in self._given_tokens}
+        self._nudged = asyncio.Event()
         self._revisions: dict[str, int] = {}
         self._loaded_for = GpsTime(0)
         self._snapshot: Snapshot | None = None
@@ -49,19 +63,33 @@ class State:
             )
         return self._snapshot
 
-    def allows(self, secret: str | None, scope: str) -> bool:
+    def gps_now(self) -> GpsTime:
+        return self.catalog.leaps.to_gps(self.clock.now())
+
+    def token(self, secret: str | None, scope: str) -> Token | None:
         """An admin token is good for everything."""
-        return bool(secret) and self._scopes.get(tokens.digest_of(secret or "")) in (scope, "admin")
+        token = self.tokens.get(digest_of(secret)) if secret else None
+        return token if token and token.scope in (scope, "admin") else None
+
+    def allows(self, secret: str | None, scope: str) -> bool:
+        return self.token(secret, scope) is not None
+
+    def nudge(self) -> None:
+        """Look at the database now, and not only at the next poll."""
+        self._nudged.set()
 
     @property
     def has_admin_token(self) -> bool:
-        return "admin" in self._scopes.values()
+        return any(token.scope == "admin" for token in self.tokens.values())
 
     def describe(self) -> dict[str, Any]:
         utc = self.clock.now()
         status = report.describe(self.snapshot(utc), self.catalog, utc)
         if self._database_error:
             status["problems"].append(f"{self._database_error}. Serving from memory.")
+        now = self.gps_now()
+        status["alp"] = self.shelf.describe(now)["served"]
+        status["warnings"] = [*status.get("warnings", ()), *filter(None, [self.shelf.warning(now)])]
         return status
 
     async def refresh(self) -> None:
@@ -72,11 +100,15 @@ class State:
             now = self.catalog.leaps.to_gps(self.clock.now())
             if tokens.TOPIC in changed:
                 stored = await asyncio.to_thread(tokens.load_tokens, self.db)
-                self._scopes = {token.digest: token.scope for token in stored} | self._fixed_scopes
+                self.tokens = {token.digest: token for token in stored + self._given_tokens}
+            if alp_files.TOPIC in changed:
+                files = await asyncio.to_thread(alp_files.load_files, self.db)
+                self.shelf = Shelf(files, self._alp_days)
             if orbits.TOPIC in changed or abs(now - self._loaded_for) > HOUR_S:
                 self.catalog = await asyncio.to_thread(orbits.load_catalog, self.db, now)
                 self._loaded_for, self._snapshot = now, None
             self._revisions = revisions
+        self._review_alp()
         if self._review() or changed:
             for listener in self.listeners:
                 listener()
@@ -91,7 +123,19 @@ class State:
                 self._database_error = str(error)
             else:
                 self._database_error = None
-            await self.clock.sleep(POLL_S)
+            await self.clock.sleep(POLL_S, self._nudged)
+
+    def _review_alp(self) -> None:
+        now = self.gps_now()
+        served, warning = self.shelf.served(now), self.shelf.warning(now)
+        verdict = served.file.digest if served else None, warning is not None
+        if verdict != self._alp_warned:
+            if served and verdict[0] != self._alp_warned[0]:
+                until = when(served.file.end_s)
+                log.info("Serving a %d-day AlmanacPlus file until %s.", served.file.days, until)
+            if warning:
+                log.warning("%s", warning)
+            self._alp_warned = verdict
 
     def _review(self) -> bool:
         """Log the verdict if it has changed, and say whether it has."""

@@ -14,6 +14,7 @@ _MODULES = {
     "aid": "aid",
     "status": "status",
     "token": "token",
+    "decode": "decode",
     "datums": "datums",
     "convert": "convert",
     "demo": "demo",

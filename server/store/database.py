@@ -20,6 +20,17 @@ from server.store.tables import marks, revisions
 _LOCK_TIMEOUT_S = 30
 _MIGRATION_LOCK = 0x46495253
 _DEMO_MARK = "demo"
+_FLEET = "fleet"
+CHANNEL = "firstfix"
+# So that a host that has vanished, or a node that hangs in a transaction, holds nobody for long.
+_POSTGRESQL = {
+    "connect_timeout": 5,
+    "keepalives_idle": 10,
+    "keepalives_interval": 5,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 30_000,
+    "options": "-c lock_timeout=30s -c idle_in_transaction_session_timeout=60s",
+}
 
 
 class StoreError(FirstfixError):
@@ -33,7 +44,7 @@ class Database:
         parsed = _parse(url)
         self.name = parsed.set(query={}).render_as_string(hide_password=True)
         self.demo = demo
-        self._engine = _connect(parsed, create)
+        self.engine = _connect(parsed, create)
         try:
             self._migrate()
         except BaseException:
@@ -41,7 +52,7 @@ class Database:
             raise
 
     def close(self) -> None:
-        self._engine.dispose()
+        self.engine.dispose()
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
@@ -55,6 +66,16 @@ class Database:
             if topic:
                 row = revisions.update().where(revisions.c.topic == topic)
                 connection.execute(row.values(number=revisions.c.number + 1))
+                notify(connection)
+            yield connection
+
+    @contextmanager
+    def write_fleet(self) -> Iterator[Connection]:
+        """Writers of receivers, commands and rollouts take turns."""
+        with self._transaction(writing=True) as connection:
+            if connection.dialect.name == "postgresql":
+                row = select(revisions).where(revisions.c.topic == _FLEET)
+                connection.execute(row.with_for_update())
             yield connection
 
     def revisions(self) -> dict[str, int]:
@@ -64,7 +85,7 @@ class Database:
     @contextmanager
     def _transaction(self, writing: bool) -> Iterator[Connection]:
         try:
-            with self._engine.begin() as connection:
+            with self.engine.begin() as connection:
                 if connection.dialect.name == "sqlite":
                     # A writer takes its lock first; upgrading a read lock fails without waiting.
                     connection.exec_driver_sql("BEGIN IMMEDIATE" if writing else "BEGIN")
@@ -99,6 +120,12 @@ class Database:
             raise StoreError(f"database {self.name} is for {holds}. Use another")
 
 
+def notify(connection: Connection) -> None:
+    """Wakes the servers at the commit. On SQLite they notice within a second."""
+    if connection.dialect.name == "postgresql":
+        connection.exec_driver_sql(f"NOTIFY {CHANNEL}")
+
+
 def _migrations() -> Path:
     """Inside this package in a wheel, and at the top of a checkout."""
     here = Path(__file__).parent
@@ -119,9 +146,13 @@ def _parse(url: str) -> URL:
 def _connect(url: URL, create: bool) -> Engine:
     if url.get_backend_name() == "postgresql":
         try:
-            return create_engine(url.set(drivername="postgresql+psycopg"), pool_pre_ping=True)
+            return create_engine(
+                url.set(drivername="postgresql+psycopg"),
+                pool_pre_ping=True,
+                connect_args={k: v for k, v in _POSTGRESQL.items() if k not in url.query},
+            )
         except ImportError:
-            raise StoreError('PostgreSQL needs its driver: install "psycopg[binary]"') from None
+            raise StoreError('PostgreSQL needs Firstfix\'s "postgresql" extra installed') from None
     if url.host or url.database in (None, "", ":memory:"):
         raise StoreError("database: SQLite needs a file, as in sqlite:///firstfix.db")
     path = Path(url.database or "").expanduser()

@@ -1,7 +1,7 @@
 """Access tokens. Only their hashes are stored."""
 
 import secrets
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import datetime
 from hashlib import sha256
 
@@ -20,21 +20,32 @@ class Token:
     digest: str
     scope: str
     created: datetime
+    # A gateway token may be bound to one.
+    receiver: str | None = None
 
 
 def digest_of(secret: str) -> str:
-    """A fast hash serves, since a secret made here has 160 random bits."""
+    """A fast hash, as every request needs one. A secret made here has 160 random bits."""
     return sha256(secret.encode(errors="replace")).hexdigest()
 
 
-def create_token(db: Database, name: str, scope: str, utc: datetime) -> str:
-    """Returns the secret. It is hexadecimal, so it needs no quoting in a URL or a banner."""
-    secret = secrets.token_hex(20)
+def create_token(
+    db: Database,
+    name: str,
+    scope: str,
+    utc: datetime,
+    receiver: str | None = None,
+    secret: str | None = None,
+) -> str:
+    """Returns the secret. A new one is hexadecimal, and needs no quoting in a URL or a banner."""
+    secret = secret or secrets.token_hex(20)
     with db.write(TOPIC) as connection:
         if connection.scalar(select(tokens.c.name).where(tokens.c.name == name)):
             raise FirstfixError(f'there is already a token named "{name}"')
-        row = {"name": name, "digest": digest_of(secret), "scope": scope, "created": utc}
-        connection.execute(tokens.insert().values(row))
+        token = Token(name, digest_of(secret), scope, utc, receiver)
+        if twin := connection.scalar(select(tokens.c.name).where(tokens.c.digest == token.digest)):
+            raise FirstfixError(f'the token "{twin}" has that value already')
+        connection.execute(tokens.insert().values(asdict(token)))
     return secret
 
 
@@ -47,4 +58,4 @@ def revoke_token(db: Database, name: str) -> None:
 def load_tokens(db: Database) -> list[Token]:
     with db.read() as connection:
         rows = connection.execute(select(tokens).order_by(tokens.c.name))
-        return [Token(row.name, row.digest, row.scope, row.created) for row in rows]
+        return [Token(row.name, row.digest, row.scope, row.created, row.receiver) for row in rows]

@@ -2,6 +2,7 @@
 
 import re
 import struct
+from collections.abc import Callable
 from functools import reduce
 from itertools import accumulate
 from operator import xor
@@ -50,6 +51,22 @@ def _checksum(body: bytes) -> bytes:
     return bytes((sum(body) & 0xFF, sum(accumulate(body)) & 0xFF))
 
 
+def _checksum_in(data: bytes, start: int, end: int) -> bytes:
+    return _checksum(data[start:end])
+
+
+def _running_checksums(data: bytes) -> Callable[[bytes, int, int], bytes]:
+    """Any part's checksum in constant time, for a stream of false headers that overlap."""
+    sums = [*accumulate(data, initial=0)]
+    sums_of_sums = [*accumulate(sums)]
+
+    def checksum(_: bytes, start: int, end: int) -> bytes:
+        second = sums_of_sums[end] - sums_of_sums[start] - (end - start) * sums[start]
+        return bytes((sums[end] - sums[start] & 0xFF, second & 0xFF))
+
+    return checksum
+
+
 class Scanner:
     """Gives the same packets however the stream is split. Checksums are verified."""
 
@@ -85,6 +102,8 @@ class Scanner:
     def _scan(self, data: bytes) -> tuple[list[Packet], bytes]:
         packets: list[Packet] = []
         at, size = 0, len(data)
+        checksum: Callable[[bytes, int, int], bytes] = _checksum_in
+        wasted = 0
         while found := _START.search(data, at):
             start = found.start()
             if sentence := _SENTENCE.match(data, start):
@@ -107,11 +126,14 @@ class Scanner:
                 continue
             if end > size:
                 return packets, data[start:]
-            if _checksum(data[at : end - 2]) == data[end - 2 : end]:
+            if checksum(data, at, end - 2) == data[end - 2 : end]:
                 packets.append(Frame(cls << 8 | ident, data[start + 6 : end - 2]))
                 at = end
             else:
                 self.bad_checksums += 1
+                wasted += length
+                if wasted > size and checksum is _checksum_in:
+                    checksum = _running_checksums(data)
         return packets, b""
 
 

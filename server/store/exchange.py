@@ -1,0 +1,135 @@
+"""A server's one transaction with the database about its links: all it has to tell and to ask."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Connection, bindparam, select
+
+from alp import AlpFile
+from server.store import commands, dispatch
+from server.store.commands import Command, Result
+from server.store.database import Database
+from server.store.dispatch import Offer, Progress
+from server.store.presence import living_nodes
+from server.store.tables import receivers as table
+from server.store.tables import tokens
+
+_BATCH = 2000
+
+Row = Mapping[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class Claim:
+    """A link's bid for a receiver's id.
+
+    `proven` is for a link that needs no further proof: its token is bound to the id, we dialled
+    it, or access is open. A `late` claim, made after an outage, yields to a living holder.
+    """
+
+    receiver: str
+    token: str | None
+    proven: bool
+    late: bool
+
+
+@dataclass(slots=True)
+class Outbox:
+    """`updates` maps ids to the columns that have changed."""
+
+    utc: datetime
+    gps_s: float
+    claims: list[Claim] = field(default_factory=list)
+    updates: dict[str, Row] = field(default_factory=dict)
+    results: list[Result] = field(default_factory=list)
+    progress: list[Progress] = field(default_factory=list)
+    stale_flash: tuple[AlpFile, list[str]] | None = None
+
+
+@dataclass(slots=True)
+class Inbox:
+    """`claimed` has what is stored of each receiver, or why the claim is refused."""
+
+    claimed: dict[str, Row | str] = field(default_factory=dict)
+    commands: list[Command] = field(default_factory=list)
+    offers: list[Offer] = field(default_factory=list)
+    cancelled: set[int] = field(default_factory=set)
+
+
+def exchange(db: Database, node: int, outbox: Outbox) -> Inbox:
+    inbox = Inbox()
+    if not (
+        outbox.claims or outbox.updates or outbox.results or outbox.progress or outbox.stale_flash
+    ):
+        with db.read() as connection:
+            if not commands.are_waiting(connection, node) and not dispatch.has_work(
+                connection, node, outbox.gps_s
+            ):
+                return inbox
+    with db.write_fleet() as connection:
+        _update(connection, node, outbox.updates)
+        for at in range(0, len(outbox.claims), _BATCH):
+            inbox.claimed.update(_claim(connection, node, outbox.claims[at : at + _BATCH]))
+        for result in outbox.results:
+            commands.report(connection, result)
+        inbox.commands = commands.take(connection, node)
+        if outbox.progress:
+            dispatch.record(connection, node, outbox.progress)
+            inbox.cancelled = dispatch.cancelled(connection, {p.rollout for p in outbox.progress})
+        if outbox.stale_flash:
+            dispatch.enrol(connection, *outbox.stale_flash, outbox.utc)
+        busy = [progress.receiver for progress in outbox.progress if progress.state == "running"]
+        inbox.offers = dispatch.offers(connection, node, busy, outbox.gps_s)
+    return inbox
+
+
+def _update(connection: Connection, node: int, updates: Mapping[str, Row]) -> None:
+    """Has no effect on a receiver that has moved to another server, or has been deleted."""
+    by_columns = defaultdict(list)
+    for name, changes in updates.items():
+        by_columns[frozenset(changes)].append({**changes, "name": name})
+    own = table.update().where(table.c.id == bindparam("name"), table.c.node == node)
+    for rows in by_columns.values():
+        connection.execute(own, rows)
+
+
+def _claim(
+    connection: Connection, node: int, claims: Sequence[Claim]
+) -> Iterator[tuple[str, Row | str]]:
+    query = select(table, tokens.c.name.label("owner")).outerjoin(
+        tokens, tokens.c.digest == table.c.token
+    )
+    found = connection.execute(query.where(table.c.id.in_([claim.receiver for claim in claims])))
+    stored = {row["id"]: dict(row) for row in found.mappings()}
+    others = set(living_nodes(connection)) - {node}
+    new, changed, displaced = [], [], []
+    for claim in claims:
+        name, values = claim.receiver, {"node": node, "online": True, "token": claim.token}
+        if (row := stored.get(name)) is None:
+            new.append({"id": name, **values})
+            yield name, {}
+            continue
+        stranger = not claim.proven and row["token"] not in (None, claim.token)
+        held = row["online"] and row["node"] in others
+        if stranger and row["owner"]:
+            yield name, "its id belongs to another token"
+        elif held and claim.late:
+            yield name, "the receiver has a newer link"
+        else:
+            if held:
+                displaced.append((row["node"], name))
+            if stranger:
+                # The owner's token is revoked, which frees the id but not what is private.
+                row |= {"position": None, "fixed_position": None}
+            private = {key: row[key] for key in ("position", "fixed_position")}
+            changed.append({"name": name, **values, **private})
+            yield name, row
+    if new:
+        connection.execute(table.insert(), new)
+    if changed:
+        connection.execute(table.update().where(table.c.id == bindparam("name")), changed)
+    if displaced:
+        commands.tell(connection, displaced, {"action": "close"})

@@ -1,0 +1,117 @@
+"""Which servers are alive. Each holds a lock, and the database frees that of one that dies."""
+
+import secrets
+import sqlite3
+import threading
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection, text
+from sqlalchemy.exc import SQLAlchemyError
+
+from server.store.database import CHANNEL, Database, StoreError
+
+_LOCK_CLASS = 0x46464E44
+_CHECK_S = 1.0
+# PostgreSQL ends the session of a node that hangs or is cut off for this long.
+_HUNG = "30s"
+_HELD = text(
+    "SELECT objid FROM pg_locks WHERE locktype = 'advisory' AND granted AND objsubid = 2"
+    f" AND classid = {_LOCK_CLASS}"
+    " AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
+)
+
+
+def living_nodes(connection: Connection) -> list[int]:
+    if connection.dialect.name == "postgresql":
+        return [int(node) for node in connection.scalars(_HELD)]
+    folder = _folder(connection.engine.url.database)
+    return [int(path.name) for path in folder.glob("[0-9]" * 10) if _is_locked(path)]
+
+
+class Presence:
+    """This server's lock. On PostgreSQL it also calls `on_notice`, in a thread, upon a change."""
+
+    def __init__(self, db: Database, on_notice: Callable[[], object]) -> None:
+        self.node = 10**9 + secrets.randbelow(10**9)
+        self._db = db
+        self._on_notice = on_notice
+        self._stopping = threading.Event()
+        self._held: Any = None
+        self._driver_error: type[Exception] = db.engine.dialect.loaded_dbapi.Error
+        self._postgresql = db.engine.dialect.name == "postgresql"
+        self._path = _folder(db.engine.url.database) / str(self.node)
+        try:
+            self._take()
+        except (self._driver_error, SQLAlchemyError, OSError) as error:
+            raise StoreError(f"database {db.name}: cannot take this server's lock") from error
+        self._thread = threading.Thread(target=self._keep, name="presence", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._stopping.set()
+        self._thread.join(2 * _CHECK_S)
+
+    def _keep(self) -> None:
+        while not self._stopping.is_set():
+            try:
+                if self._held is None:
+                    self._take()
+                self._watch()
+            except (self._driver_error, SQLAlchemyError, OSError):
+                self._release()
+                self._stopping.wait(_CHECK_S)
+        self._release()
+
+    def _take(self) -> None:
+        if self._postgresql:
+            pooled = self._db.engine.raw_connection()
+            self._held = pooled.driver_connection
+            pooled.detach()
+            self._pooled = pooled  # or collecting it would reset the connection
+            self._held.autocommit = True
+            self._held.execute(f"SELECT pg_advisory_lock({_LOCK_CLASS}, {self.node})")
+            self._held.execute(f"LISTEN {CHANNEL}")
+            if self._held.info.server_version >= 140_000:
+                self._held.execute(f"SET idle_session_timeout = '{_HUNG}'")
+        else:
+            # An empty database serves as a lock file that works on every system.
+            self._path.parent.mkdir(exist_ok=True)
+            self._held = sqlite3.connect(self._path, isolation_level=None, check_same_thread=False)
+            self._held.execute("PRAGMA journal_mode=OFF")
+            self._held.execute("BEGIN EXCLUSIVE")
+
+    def _watch(self) -> None:
+        if not self._postgresql:
+            self._path.stat()
+            self._stopping.wait(_CHECK_S)
+            return
+        self._held.execute("SELECT 1")
+        if list(self._held.notifies(timeout=_CHECK_S / 4, stop_after=1)):
+            self._on_notice()
+
+    def _release(self) -> None:
+        with suppress(self._driver_error, OSError):
+            if self._held is not None:
+                self._held.close()
+            if not self._postgresql:
+                self._path.unlink(missing_ok=True)
+        self._held = None
+
+
+def _folder(database: str | None) -> Path:
+    return Path(f"{database}-nodes")
+
+
+def _is_locked(path: Path) -> bool:
+    """Clears away the file of a dead server."""
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", 0, uri=True)) as probe:
+            probe.execute("SELECT count(*) FROM sqlite_master")
+    except sqlite3.Error as error:
+        return error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+    with suppress(OSError):
+        path.unlink()
+    return False

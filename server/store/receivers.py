@@ -1,0 +1,118 @@
+"""Receivers as the operator sees them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, case, func, select
+
+from server.errors import FirstfixError, printable
+from server.orbits.gnsstime import format_utc
+from server.store import commands
+from server.store.database import Database
+from server.store.presence import living_nodes
+from server.store.tables import receivers as table
+
+MAX_PAGE = 1000
+TTFF_EDGES_S = (2, 5, 10, 20, 30, 45, 60, 120)
+_SHOWN = [column for column in table.c if column.name not in ("token", "sent", "overlay")]
+_ONLY_SINGLY = ("events", "profile", "counts")
+
+
+class UnknownReceiverError(FirstfixError):
+    def __init__(self, name: str) -> None:
+        super().__init__(f'there is no receiver "{printable(name, 70)}"')
+
+
+@dataclass(frozen=True, slots=True)
+class Filter:
+    """None lets everything through. `text` is a part of the id, in any letter case."""
+
+    text: str | None = None
+    online: bool | None = None
+    fix: bool | None = None
+    generation: int | None = None
+
+
+def is_online(connection: Connection) -> ColumnElement[bool]:
+    return table.c.online & table.c.node.in_(living_nodes(connection))
+
+
+def list_receivers(db: Database, which: Filter, offset: int, limit: int) -> dict[str, Any]:
+    with db.read() as connection:
+        online = is_online(connection)
+        tests = []
+        if which.text:
+            tests.append(table.c.id.icontains(which.text.replace("\0", " "), autoescape=True))
+        if which.online is not None:
+            tests.append(online if which.online else ~online)
+        if which.fix is not None:
+            tests.append(table.c.fix.is_(True) if which.fix else table.c.fix.is_not(True))
+        if which.generation is not None:
+            tests.append(table.c.generation == which.generation)
+        total = connection.scalar(select(func.count()).select_from(table).where(*tests))
+        query = select(*_SHOWN, online.label("live")).where(*tests).order_by(table.c.id)
+        rows = connection.execute(query.offset(offset).limit(limit))
+        page = [{k: v for k, v in _describe(r).items() if k not in _ONLY_SINGLY} for r in rows]
+    return {"receivers": page, "total": total, "offset": offset, "limit": limit}
+
+
+def get_receiver(db: Database, name: str) -> dict[str, Any]:
+    with db.read() as connection:
+        query = select(*_SHOWN, is_online(connection).label("live")).where(table.c.id == name)
+        if row := connection.execute(query).first():
+            return _describe(row)
+    raise UnknownReceiverError(name)
+
+
+def count_receivers(db: Database) -> dict[str, Any]:
+    """`ttff` counts the receivers by their last time to first fix; the last bin has no end."""
+    with db.read() as connection:
+        online = is_online(connection)
+        tests = online, online & table.c.fix, *(table.c.ttff_s <= s for s in TTFF_EDGES_S)
+        sums = (func.count(case((test, 1))) for test in tests)
+        query = select(func.count(), *sums, func.count(table.c.ttff_s)).select_from(table)
+        known, live, fixed, *within = connection.execute(query).one()
+    bins = zip((*TTFF_EDGES_S, None), within, (0, *within), strict=False)
+    ttff = [{"up_to_s": edge_s, "count": count - before} for edge_s, count, before in bins]
+    return {"known": known, "online": live, "with_fix": fixed, "ttff": ttff}
+
+
+def set_fixed_position(db: Database, name: str, position: dict[str, float] | None) -> None:
+    """A receiver that has yet to connect is made, so that its first aiding has the position."""
+    with db.write_fleet() as connection:
+        row = table.update().where(table.c.id == name)
+        if connection.execute(row.values(fixed_position=position)).rowcount:
+            commands.tell_holder(connection, name, {"action": "place", "position": position})
+        elif position:
+            connection.execute(
+                table.insert().values(id=name, online=False, fixed_position=position)
+            )
+        else:
+            raise UnknownReceiverError(name)
+
+
+def delete_receiver(db: Database, name: str) -> None:
+    """Its link is closed. If it connects again it starts afresh."""
+    with db.write_fleet() as connection:
+        commands.tell_holder(connection, name, {"action": "close"})
+        if not connection.execute(table.delete().where(table.c.id == name)).rowcount:
+            raise UnknownReceiverError(name)
+
+
+def _describe(row: Any) -> dict[str, Any]:
+    blank = dict.fromkeys(("address", "software", "hardware", "gnss", "antenna", "datum"))
+    details: dict[str, Any] = (
+        blank | {"events": [], "profile": [], "counts": {}} | (row.details or {})
+    )
+    return {
+        "id": row.id,
+        "online": bool(row.live),
+        "last_seen": row.last_seen and format_utc(row.last_seen),
+        "generation": row.generation,
+        "fix": row.fix,
+        "ttff_s": row.ttff_s,
+        "position": row.position,
+        "fixed_position": row.fixed_position,
+        "flash": row.flash,
+        **{key: details[key] for key in (*blank, *_ONLY_SINGLY)},
+    }
