@@ -127,7 +127,8 @@ async def test_files_are_answered_in_kind_with_their_warnings_in_headers(client)
 async def test_a_hundred_thousand_points_are_converted_in_another_process(client, monkeypatch):
     monkeypatch.delattr(answers, "convert_body")
     points = [{"lat": 46 + i / 1e5, "lon": 8, "height": i % 1000} for i in range(100_000)]
-    converted = (await (await client.post(SWISS, json={"points": points})).json())["points"]
+    body = io.BytesIO(json.dumps({"points": points}).encode())
+    converted = (await (await client.post(SWISS, data=body)).json())["points"]
     assert (len(converted), converted[-1]) == (100_000, point("CH95", 0, 46.99999, 8, 999))
 
 
