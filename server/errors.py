@@ -9,6 +9,10 @@ class BadFileError(FirstfixError):
     """A file that cannot be used at all. The message leaves the file's name to the caller."""
 
 
+class LinkError(FirstfixError):
+    """Why a link is closed. It never quotes what the peer sent, which may hold a token."""
+
+
 def printable(text: str, limit: int = 200) -> str:
     """Others' text made safe for one line of a log or terminal."""
     shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:limit])

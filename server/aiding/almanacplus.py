@@ -14,6 +14,9 @@ from server.orbits.gnsstime import DAY_S, HOUR_S, GpsTime, LeapTable, format_utc
 _MAX_LEAD_S = 2 * DAY_S
 _WARNING_S = 2 * DAY_S
 SYNTHETIC_MARK = b"FIRSTFIX SYNTHETIC"
+# What is noted of a receiver's flash in place of a file's digest: that a download was cut off and
+# a STOP is owed, or that one was given up.
+HALTED, PARTIAL = "halted", "partial"
 
 
 @dataclass(frozen=True, slots=True)

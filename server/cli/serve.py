@@ -78,5 +78,8 @@ async def _serve(settings: Settings) -> None:
         if server.new_admin_token:
             click.echo(f"Admin token, shown only this once: {server.new_admin_token}")
         database = server.services.state.db.name
-        log.info("HTTP on %s, gateways on %s, data in %s", server.http, server.gateway, database)
+        ports = f"HTTP on {server.http}"
+        ports += "".join(f", gateways on {address}" for address in server.gateways)
+        ports += f", the legacy port on {server.legacy}" if server.legacy else ""
+        log.info("%s, data in %s", ports, database)
         await stop.wait()

@@ -1,5 +1,89 @@
-from msgspec import Struct
+"""Settings to apply to receivers. None of them touches a port, so none can strand one."""
+
+from math import hypot
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct
+
+import geodesy
+from server.ubx import catalogue
+
+# What a receiver sends each epoch unless told otherwise.
+DEFAULT_MESSAGES = dict.fromkeys(("GGA", "GLL", "GSA", "GSV", "RMC", "VTG"), 1)
+_NOT_PERIODIC = ("ACK-", "CFG-", "INF-", "MGA-", "MON-VER")
+
+Platform = Literal[
+    "portable", "stationary", "pedestrian", "automotive", "sea",
+    "airborne-1g", "airborne-2g", "airborne-4g",
+]  # fmt: skip
+
+
+class Sbas(Struct, frozen=True, forbid_unknown_fields=True):
+    """With no `prns` the receiver searches them all."""
+
+    enabled: bool = True
+    integrity: bool = False
+    prns: tuple[Annotated[int, Meta(ge=120, le=158)], ...] = ()
+
+
+class TimePulse(Struct, frozen=True, forbid_unknown_fields=True):
+    interval_us: Annotated[int, Meta(ge=1000, le=60_000_000)] = 1_000_000
+    length_us: Annotated[int, Meta(ge=1)] = 100_000
+    polarity: Literal["positive", "negative", "off"] = "positive"
+    reference: Literal["utc", "gps", "local"] = "utc"
+    cable_delay_ns: Annotated[int, Meta(ge=-32768, le=32767)] = 50
+
+    def __post_init__(self) -> None:
+        if self.length_us >= self.interval_us:
+            raise ValueError("length_us must be less than interval_us")
+
+
+class TimeMode(Struct, frozen=True, forbid_unknown_fields=True):
+    """`accuracy_m` is that of `ecef_m`, or what a survey must reach."""
+
+    mode: Literal["off", "survey", "fixed"]
+    ecef_m: tuple[float, float, float] | None = None
+    accuracy_m: Annotated[float, Meta(gt=0, le=65)] = 2
+    survey_s: Annotated[int, Meta(ge=1, le=30 * 86_400)] = 3600
+
+    def __post_init__(self) -> None:
+        if (self.mode == "fixed") != (self.ecef_m is not None):
+            raise ValueError('ecef_m goes with mode = "fixed"')
+        if self.ecef_m and not 6.3e6 < hypot(*self.ecef_m) < 6.4e6:
+            raise ValueError("ecef_m is not on the Earth's surface. Give X, Y and Z in metres")
 
 
 class Profile(Struct, frozen=True, forbid_unknown_fields=True):
-    receivers: tuple[str, ...]
+    """`receivers` are ids, with * and ? as wildcards. What is None is left as it is."""
+
+    receivers: Annotated[tuple[str, ...], Meta(min_length=1)]
+    datum: str | int | dict[str, Any] | None = None
+    platform: Platform | None = None
+    rate_ms: Annotated[int, Meta(ge=50, le=65_535)] | None = None
+    messages: dict[str, Annotated[int, Meta(ge=0, le=255)]] | None = None
+    sbas: Sbas | None = None
+    power: Literal["max", "eco"] | None = None
+    time_pulse: TimePulse | None = None
+    time_mode: TimeMode | None = None
+    week_rollover: Annotated[int, Meta(ge=1024, le=9999)] | None = None
+    save: bool | None = None
+    # Declared only to be refused with the reason.
+    baud: Any = None
+    port: Any = None
+
+    def __post_init__(self) -> None:
+        if self.baud is not None or self.port is not None:
+            raise ValueError("a profile cannot change a receiver's port: that would cut the link")
+        try:
+            if self.datum is not None and geodesy.get_datum(self.datum).index is None:
+                geodesy.cfg_dat(self.datum)
+            rates = self.rates
+        except (geodesy.GeodesyError, catalogue.UnknownMessageError) as error:
+            raise ValueError(str(error).rstrip(".")) from None
+        for name in rates:
+            if name.startswith(_NOT_PERIODIC):
+                raise ValueError(f"messages: {name} is not sent periodically")
+
+    @property
+    def rates(self) -> dict[str, int]:
+        return {catalogue.canonical(name): rate for name, rate in (self.messages or {}).items()}

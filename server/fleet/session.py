@@ -1,73 +1,232 @@
 """One receiver on one link: bytes and the time in, bytes and the next deadline out."""
 
+from collections import deque
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from math import inf
 
+from alp import Responder
 from server.aiding.aid import INI_BYTES
+from server.aiding.almanacplus import StoredFile
 from server.aiding.snapshot import Snapshot
-from server.fleet.position import LastFix, reported_fix
+from server.config import Profile
+from server.fleet import profiles
+from server.fleet.asking import Asking, Question, Verdict
+from server.fleet.flashing import AID_ALP, Flashing
 from server.fleet.push import Push
+from server.fleet.receiver import Receiver
+from server.fleet.watcher import FRAME_READERS, Watcher
 from server.fleet.wire import Wire
-from server.ubx import aid
+from server.ubx import aid, catalogue
 from server.ubx.framing import Frame, Packet, Scanner
 
+AID_ALPSRV = 0x0B32
 # How long a false header may hold back the packets behind it.
 _RESYNC_S = 1.0
+# A receiver answers within a second, and the link is crossed twice.
+_ANSWER_S = 1.0
+MAX_QUEUED_REPLY_BYTES = 16_384
+_POLL_VERSION, _POLL_DATUM = catalogue.poll("MON-VER"), catalogue.poll("CFG-DAT")
+
+
+@dataclass(frozen=True, slots=True)
+class Policy:
+    """`time_accuracy_s` is what the time message claims."""
+
+    time_accuracy_s: float
+    refresh_s: float
+    profile: Profile | None = None
 
 
 class Session:
-    """Times ending in `_s` are monotonic. `time_accuracy_s` is what AID-INI claims."""
+    """Times ending in `_s` are monotonic. Write what a method returns at once.
 
-    def __init__(
-        self, wire: Wire, time_accuracy_s: float, last_fix: LastFix | None, now_s: float
-    ) -> None:
-        self.last_fix = last_fix
-        self._wire = wire
-        self._time_accuracy_s = time_accuracy_s
+    The line goes first to a download, then to ALPSRV replies, then to the time and the first
+    four ephemerides, then to polls and settings, and last to the rest of the aiding.
+    """
+
+    def __init__(self, receiver: Receiver, wire: Wire, policy: Policy, now_s: float) -> None:
+        self.receiver = receiver
+        self.wire = wire
+        self.watcher = Watcher(receiver, now_s)
+        self.push = Push(receiver, policy.time_accuracy_s, policy.refresh_s, now_s)
+        self.asking = Asking(_ANSWER_S + policy.time_accuracy_s)
+        self.flashing = Flashing(receiver)
+        # When `transmit` next has something to do.
+        self.deadline_s = now_s
+        self._profile = policy.profile
         self._scanner = Scanner()
         self._resync_s = inf
-        self._push = Push(now_s)
+        self._responder: Responder | None = None
+        self._replies: deque[bytes] = deque()
+        self._reply_bytes = 0
+        self._set_up = False
+        self._stirred = False
 
     @property
     def idle(self) -> bool:
-        """Whether nothing is waiting to be sent."""
-        return self._push.due_s == inf
+        """Whether it has nothing more to send without hearing from the receiver."""
+        return self.push.idle and not self._replies
 
-    @property
-    def deadline_s(self) -> float:
-        """When `transmit` next has something to do."""
-        return min(self._resync_s, max(self._push.due_s, self._wire.ready_s))
+    def serve_alp(self, stored: StoredFile | None) -> None:
+        """Call it again when the file changes, or the receiver's overlay has been loaded."""
+        before, self._responder = self._responder, None
+        if stored is None or not self.receiver.takes_alp:
+            return
+        known = self.receiver.alp_digest
+        overlay = self.receiver.overlay_for(stored.file)
+        self._responder = Responder(stored.file, file_id=stored.file_id, overlay=overlay)
+        if known != stored.file.digest and (known or self._set_up):
+            self._replies.clear()
+            self._reply_bytes = 0
+            self._queue_reply(self._responder.announcement())
+        if self._set_up and not before:
+            self._enable_alpsrv()
 
-    def receive(self, data: bytes, now_s: float) -> None:
+    def restart(self, frame: bytes, event: str, now_s: float) -> None:
+        """Send a CFG-RST, then aid the receiver once it is up again."""
+
+        def done(_: Verdict, __: bytes, now_s: float) -> None:
+            if not self.watcher.fix:
+                self.push.start_over(now_s)
+
+        self.receiver.note(event, now_s)
+        self.receiver.sent = None
+        self.watcher.on_restart(now_s)
+        self.asking.ask(Question(frame, done), first=True)
+
+    def receive(self, data: bytes, now_s: float) -> bytes:
+        """Returns the ALPSRV replies that can go at once."""
+        self.receiver.seen_s = now_s
         packets = self._scanner.feed(data)
-        for packet in packets:
-            self._handle(packet, now_s)
+        self._handle(packets, now_s)
         if not self._scanner.waiting:
             self._resync_s = inf
         elif packets or self._resync_s == inf:
             self._resync_s = now_s + _RESYNC_S
+            self.deadline_s = min(self.deadline_s, self._resync_s)
+        frames = b""
+        while self._replies and now_s >= self.wire.ready_s and not self.flashing.busy:
+            frame = self._next_reply()
+            self.wire.occupy(len(frame), now_s)
+            frames += frame
+        if self._stirred or self._replies:
+            self._plan()
+        return frames
 
     def transmit(self, snapshot: Snapshot, now_s: float, utc: datetime) -> bytes:
-        """Whole frames, no more than the serial line can take now. Write them at once."""
+        """Whole frames, no more than the serial line can take now."""
         if now_s >= self._resync_s:
             self._resync_s = inf
-            for packet in self._scanner.resync():
-                self._handle(packet, now_s)
-        self._push.on_snapshot(snapshot, now_s)
+            self._handle(self._scanner.resync(), now_s)
+        if not self._set_up:
+            self._ask_and_set(snapshot.leaps.to_gps(utc).week)
+        self.push.on_snapshot(snapshot, now_s)
         frames = []
-        while now_s >= self._wire.ready_s and (frame := self._next_frame(snapshot, now_s, utc)):
-            self._wire.occupy(len(frame), now_s)
+        while now_s >= self.wire.ready_s and (frame := self._next_frame(snapshot, now_s, utc)):
+            self.wire.occupy(len(frame), now_s)
             frames.append(frame)
+        self._plan()
         return b"".join(frames)
 
-    def _handle(self, packet: Packet, now_s: float) -> None:
-        if isinstance(packet, Frame) and aid.DATA.matches(packet):
-            self._push.on_request(now_s)
-        elif fix := reported_fix(packet, now_s):
-            self.last_fix = fix
-            self._push.on_fix()
+    def _plan(self) -> None:
+        due_s = self.flashing.due_s
+        if not self.flashing.download:
+            due_s = min(due_s, self.asking.due_s, self.push.due_s)
+            due_s = -inf if self._replies or not self._set_up else due_s
+        self.deadline_s, self._stirred = min(self._resync_s, max(due_s, self.wire.ready_s)), False
+
+    def _handle(self, packets: list[Packet], now_s: float) -> None:
+        watcher, asking = self.watcher, self.asking
+        for packet in packets:
+            if asking.current:
+                asking.on_packet(packet, now_s)
+                self._stirred = True
+            if not isinstance(packet, Frame):
+                watcher.on_sentence(packet.body, now_s)
+            elif packet.key == AID_ALPSRV:
+                self._on_alpsrv(packet.payload)
+            elif reader := FRAME_READERS.get(packet.key):
+                reader(watcher, packet, now_s)
+            elif packet.key >> 8 == AID_ALP >> 8:
+                self._on_aid(packet, now_s)
+            if watcher.stirred:
+                self._on_news(now_s)
+
+    def _on_news(self, now_s: float) -> None:
+        watcher = self.watcher
+        if watcher.fix is not None:
+            self.push.on_fix(watcher.fix, now_s)
+        if watcher.booted:
+            # It has forgotten whatever was not saved.
+            self._set_up = False
+            self.push.on_boot(now_s)
+        watcher.stirred = watcher.booted = False
+        self._stirred = True
+
+    def _on_aid(self, frame: Frame, now_s: float) -> None:
+        self._stirred = True
+        if frame.key == AID_ALP:
+            self.flashing.on_reply(frame.payload, now_s)
+        elif aid.DATA.matches(frame):
+            self.push.on_request(now_s)
+        elif frame.key == aid.INI.key and frame.encode() == self.push.time_frame:
+            self.receiver.note("The gateway echoes what it is sent. Put it in raw mode", now_s)
+
+    def _on_alpsrv(self, payload: bytes) -> None:
+        counts, responder = self.receiver.counts, self._responder
+        if not responder:
+            return
+        if self._reply_bytes > MAX_QUEUED_REPLY_BYTES and payload[1:2] != b"\xff":
+            counts["alpsrv_dropped"] += 1
+        elif reply := responder.on_message(payload):
+            counts["alpsrv_replies"] += 1
+            self._queue_reply(reply)
+        elif responder.malformed or responder.ignored:
+            counts["alpsrv_malformed" if responder.malformed else "alpsrv_writes_ignored"] += 1
+            responder.malformed = responder.ignored = 0
+        else:
+            counts["alpsrv_writes"] += 1
+            self.receiver.urgent = True
+
+    def _queue_reply(self, payload: bytes) -> None:
+        self._replies.append(Frame(AID_ALPSRV, payload).encode())
+        self._reply_bytes += len(self._replies[-1])
+
+    def _next_reply(self) -> bytes:
+        self._reply_bytes -= len(self._replies[0])
+        return self._replies.popleft()
+
+    def _ask_and_set(self, week: int) -> None:
+        self._set_up = True
+        self.asking.ask(Question(_POLL_VERSION))
+        if self._responder:
+            self._enable_alpsrv()
+        if profile := self._profile:
+            settings = list(profiles.settings_of(profile, self.wire.baud, week))
+            profiles.apply(profile, settings, self.receiver, self.asking, self.watcher.set_datum)
+        else:
+            self.receiver.profile = []
+        if self.receiver.id:
+            self.asking.ask(Question(_POLL_DATUM, lambda *_: None))
+
+    def _enable_alpsrv(self) -> None:
+        def done(verdict: Verdict, _: bytes, now_s: float) -> None:
+            if verdict != "ack":
+                self.receiver.note(f"Enabling ALPSRV: {verdict}", now_s)
+
+        self.asking.ask(Question(profiles.set_rate(AID_ALPSRV, 1), done))
 
     def _next_frame(self, snapshot: Snapshot, now_s: float, utc: datetime) -> bytes | None:
-        arrival = utc + timedelta(seconds=self._wire.arrival_s(INI_BYTES, now_s) - now_s)
-        position = self.last_fix.position_at(now_s) if self.last_fix else None
-        return self._push.next_frame(snapshot, now_s, arrival, self._time_accuracy_s, position)
+        def arrival() -> datetime:
+            return utc + timedelta(seconds=self.wire.arrival_s(INI_BYTES, now_s) - now_s)
+
+        if (frame := self.flashing.next_frame(now_s)) or self.flashing.download:
+            return frame
+        if self._replies:
+            return self._next_reply()
+        if (self.push.head or -inf < self.push.due_s <= now_s) and (
+            frame := self.push.next_frame(snapshot, now_s, arrival)
+        ):
+            return frame
+        return self.asking.next_message(now_s) or self.push.next_frame(snapshot, now_s, arrival)

@@ -12,12 +12,10 @@ from typing import Any
 from sqlalchemy import Connection, Row, Select, bindparam, select
 
 from alp import AlpFile
+from server.aiding.almanacplus import HALTED
 from server.store import rollouts as store
 from server.store.presence import living_nodes
 from server.store.tables import alp_files, receivers, rollouts, targets
-
-# What `receivers.flash` holds in place of a digest.
-HALTED, PARTIAL = "halted", "partial"
 
 
 @dataclass(frozen=True, slots=True)

@@ -46,20 +46,21 @@ class ManualClock(Clock):
         """Fire each timer on the way, and let the sockets deliver what it wrote."""
         end_s = self._now_s + seconds
         await settle()
+        await threads_done()
         while self._timers and self._timers[0][0] <= end_s:
             self._now_s = self._timers[0][0]
             while self._timers and self._timers[0][0] <= self._now_s:
                 if callback := heapq.heappop(self._timers)[2].callback:
                     callback()
             await settle()
+            await threads_done()
         self._now_s = end_s
 
     async def until(self, condition, limit_s=60):
         end_s = self._now_s + limit_s
         while not condition():
             assert self._now_s < end_s, f"this did not happen within {limit_s} s"
-            await self.advance(0.01)
-            await threads_done()
+            await self.advance(0.05)
 
 
 async def settle():

@@ -3,7 +3,6 @@ from itertools import groupby, pairwise
 
 import pytest
 
-from server.fleet import gateway
 from server.orbits.kepler import Horizon
 from server.store.ingest import ingest
 from server.store.tokens import create_token, revoke_token
@@ -30,7 +29,8 @@ async def connect(stocked, serve, clock):
 
 
 def runs(data):
-    return [(key, len(list(run))) for key, run in groupby(key for key, _ in icd.frames(data))]
+    aiding = (key for key, _ in icd.frames(data) if key >> 8 == 0x0B)
+    return [(key, len(list(run))) for key, run in groupby(aiding)]
 
 
 def position_sent(peer):
@@ -122,7 +122,7 @@ async def test_a_wrong_host_clock_sends_nothing_and_says_so(stocked, serve, capl
     clock = ManualClock(sky.NOON - timedelta(days=400), trusted=False)
     peer = await Peer.open((await serve(clock)).gateway, clock, ASK)
     await clock.advance(10)
-    assert peer.data == b""
+    assert runs(peer.data) == []
     assert "days before the stored orbits" in caplog.text
 
 
@@ -140,9 +140,10 @@ async def test_token_access(stocked, serve, db, clock, caplog):
     assert other not in caplog.text
 
 
-async def test_links_past_the_cap_are_refused(connect, clock, monkeypatch):
-    monkeypatch.setattr(gateway, "MAX_LINKS", 1)
-    peers = await connect(ASK), await connect(ASK)
+@pytest.mark.parametrize("cap", ["max_links", "max_links_per_address"])
+async def test_links_past_the_cap_are_refused(serve, clock, cap):
+    server = await serve(**{cap: 1})
+    peers = [await Peer.open(server.gateway, clock, ASK) for _ in range(2)]
     await clock.advance(1)
     assert [peer.closed for peer in peers] == [False, True]
 

@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from server.fleet.hello import Hello, HelloError, read_hello
+from server.errors import LinkError
+from server.fleet.layers.hello import Hello, read_hello
 
 
 @pytest.mark.parametrize(
@@ -26,7 +27,7 @@ def test_anything_else_is_the_receivers(start):
     "words", [b"id=", b"id=a\x1b", b"baud=7", b"a", b"id=\xff", b"x=" + b"y" * 600]
 )
 def test_a_bad_hello_is_refused_without_quoting_it(words):
-    with pytest.raises(HelloError) as caught:
+    with pytest.raises(LinkError) as caught:
         read_hello(b"FIRSTFIX token=secret " + words + b"\n")
     assert "secret" not in str(caught.value)
 
@@ -35,6 +36,6 @@ def test_a_bad_hello_is_refused_without_quoting_it(words):
 def test_no_line_raises_anything_but_our_error(parts):
     try:
         hello, _ = read_hello(b"FIRSTFIX " + b"".join(parts)[:400] + b"\n")
-    except HelloError:
+    except LinkError:
         return
     assert hello.id is None or hello.id.isprintable()

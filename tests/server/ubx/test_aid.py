@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from pyubx2 import SET, UBXReader
 
 from server.ubx import aid, nav, nmea
-from server.ubx.framing import Sentence, scan
+from server.ubx.framing import scan
 from server.ubx.ini import Drift, Ecef, Frequency, Ini, Position, Time, TimeMark
 from server.ubx.layout import MalformedError
 
@@ -80,7 +80,7 @@ def test_our_misuse_is_told_from_the_peers():
     ],
 )
 def test_only_a_measured_fix_gives_a_position(body, expected):
-    assert nmea.fix_in(Sentence(body)) == expected
+    assert nmea.fix_in(body) == expected
 
 
 def test_the_position_in_nav_sol():

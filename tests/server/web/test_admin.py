@@ -20,9 +20,8 @@ async def test_an_import_by_another_process_is_served_within_five_seconds(serve,
     await clock.until(lambda: server.services.state.snapshot(clock.now()).ready, limit_s=5)
     assert (await client.get("/readyz")).status == 200
     status = await (await client.get("/v1/status")).json()
-    assert status["gnss"]["gps"] == {
-        "ephemerides": 31, "almanacs": 31, "health": True, "utc": True, "ionosphere": True,
-    }  # fmt: skip
+    parts = "ephemerides", "almanacs", "health", "utc", "ionosphere"
+    assert [status["gnss"]["gps"][part] for part in parts] == [31, 31, True, True, True]
 
 
 @pytest.mark.parametrize("route", ["GET /v1/status", "GET /v1/feeds", "POST /v1/feeds/x/run"])

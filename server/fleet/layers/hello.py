@@ -3,19 +3,15 @@
 import re
 from dataclasses import dataclass, field
 
-from server.errors import FirstfixError
+from server.config.links import ID_RULE, is_receiver_id
+from server.errors import LinkError
 from server.ubx.framing import MAX_BAUD, MIN_BAUD
 
 MAX_HELLO_BYTES = 512
-MAX_ID = 64
 _KEYWORD = b"firstfix"
 # Banners often start with a line break, and editors add a byte-order mark.
 _LEADING = b"\r\n\t \0\xef\xbb\xbf"
 _LINE_END = re.compile(rb"[\r\n]")
-
-
-class HelloError(FirstfixError):
-    """Never quotes the line, which may hold a token."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,10 +23,6 @@ class Hello:
     baud: int | None = None
 
 
-def is_receiver_id(text: str) -> bool:
-    return 0 < len(text) <= MAX_ID and text.isprintable() and " " not in text
-
-
 def read_hello(start: bytes) -> tuple[Hello, bytes] | None:
     """From all that a link has sent so far: its hello and the rest, or None if too early to say."""
     line = start.lstrip(_LEADING)
@@ -40,7 +32,7 @@ def read_hello(start: bytes) -> tuple[Hello, bytes] | None:
     if end := _LINE_END.search(line, 0, MAX_HELLO_BYTES + 1):
         return _parse(line[len(_KEYWORD) : end.start()]), line[end.end() :]
     if len(line) > MAX_HELLO_BYTES:
-        raise HelloError(f"the hello line has no end within {MAX_HELLO_BYTES} bytes")
+        raise LinkError(f"the hello line has no end within {MAX_HELLO_BYTES} bytes")
     return None
 
 
@@ -49,13 +41,13 @@ def _parse(line: bytes) -> Hello:
     try:
         pairs = [word.partition("=") for word in line.decode().split()]
     except UnicodeDecodeError:
-        raise HelloError("the hello line is not UTF-8") from None
+        raise LinkError("the hello line is not UTF-8") from None
     if not all(equals for _, equals, _ in pairs):
-        raise HelloError("the hello line has a word that is not key=value")
+        raise LinkError("the hello line has a word that is not key=value")
     values = {key.lower(): value for key, _, value in pairs}
     name, baud = values.get("id"), values.get("baud")
     if name is not None and not is_receiver_id(name):
-        raise HelloError(f"the hello line's id must be 1 to {MAX_ID} printable characters")
+        raise LinkError(f"the hello line's id must be {ID_RULE}")
     if baud is not None and not (baud.isdecimal() and MIN_BAUD <= int(baud) <= MAX_BAUD):
-        raise HelloError(f"the hello line's baud must be from {MIN_BAUD} to {MAX_BAUD}")
+        raise LinkError(f"the hello line's baud must be from {MIN_BAUD} to {MAX_BAUD}")
     return Hello(name, values.get("token"), int(baud) if baud else None)

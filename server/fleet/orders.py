@@ -1,0 +1,101 @@
+"""What an operator can ask of a connected receiver."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from server.clock import Clock
+from server.fleet.asking import Question, Verdict
+from server.fleet.session import Session
+from server.ubx import catalogue, cfg
+from server.ubx.cfg_values import ResetMode, Start
+
+if TYPE_CHECKING:
+    from server.fleet.link import Link
+
+MAX_CAPTURE_BYTES = 2**20
+MAX_CAPTURE_S = 600
+_MAX_CAPTURES = 2
+
+
+class _Order(Struct, frozen=True, forbid_unknown_fields=True, tag_field="action", tag=str.lower):
+    pass
+
+
+class Aid(_Order, frozen=True):
+    pass
+
+
+class Restart(_Order, frozen=True):
+    kind: Literal["hot", "warm", "cold"] = "hot"
+
+
+class Poll(_Order, frozen=True):
+    message: str
+
+    def __post_init__(self) -> None:
+        try:
+            catalogue.poll(self.message)
+        except catalogue.UnknownMessageError as error:
+            raise ValueError(str(error)) from None
+
+
+class Capture(_Order, frozen=True):
+    seconds: Annotated[float, Meta(gt=0, le=MAX_CAPTURE_S)] = 10
+    direction: Literal["in", "out"] = "in"
+
+
+Order = Aid | Restart | Poll | Capture
+# Whether it worked, in words, and what the receiver sent.
+Report = Callable[[bool, str, bytes], None]
+
+
+def carry_out(order: Order, link: "Link", session: Session, clock: Clock, report: Report) -> None:
+    """Reports exactly once, even if the link closes first."""
+    open_ = True
+
+    def finish(ok: bool, detail: str, data: bytes = b"") -> None:
+        nonlocal open_
+        if open_:
+            open_ = False
+            link.on_close.remove(on_close)
+            report(ok, detail, data)
+
+    def on_close(cause: str) -> None:
+        finish(bool(captured), f"the link closed: {cause}", bytes(captured))
+
+    def on_answer(verdict: Verdict, data: bytes, _: float) -> None:
+        finish(bool(data), "it answered" if data else f"the receiver gave {verdict}", data)
+
+    def tap(data: bytes, outgoing: bool) -> None:
+        if isinstance(order, Capture) and outgoing == (order.direction == "out"):
+            captured.extend(data[: MAX_CAPTURE_BYTES - len(captured)])
+
+    def end_capture() -> None:
+        link.taps.remove(tap)
+        full = ", which is the limit" * (len(captured) == MAX_CAPTURE_BYTES)
+        finish(True, f"{len(captured):,} bytes{full}", bytes(captured))
+
+    captured = bytearray()
+    link.on_close.append(on_close)
+    match order:
+        case Capture() if len(link.taps) >= _MAX_CAPTURES:
+            finish(False, f"{_MAX_CAPTURES} captures of it are running already")
+        case Capture():
+            link.taps.append(tap)
+            clock.call_later(order.seconds, end_capture)
+        case _ if session.flashing.download:
+            finish(False, "it is being flashed")
+        case Aid():
+            session.push.start_over(clock.monotonic())
+            finish(True, "aiding has begun")
+        case Restart():
+            # The processor keeps running, and so does a USB link. CFG-RST gets no sure answer.
+            mask = Start[order.kind.upper()]
+            frame = cfg.RST.encode(navBbrMask=mask, resetMode=ResetMode.GPS_ONLY)
+            session.restart(frame, f"Told to make a {order.kind} start", clock.monotonic())
+            finish(True, f"a {order.kind} start was ordered")
+        case Poll() if not session.asking.ask(Question(catalogue.poll(order.message), on_answer)):
+            finish(False, "too many messages are waiting for it")
+    link.transmit_soon()

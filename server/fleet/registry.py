@@ -1,0 +1,235 @@
+"""The named receivers of this server. Their state is written behind, in batches."""
+
+import asyncio
+import logging
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import msgspec
+
+from server.config import Settings
+from server.errors import LinkError
+from server.fleet import orders
+from server.fleet.admission import Identity
+from server.fleet.receiver import Receiver
+from server.fleet.rollouts import Rollouts
+from server.state import State
+from server.store.commands import Command, Result
+from server.store.database import StoreError
+from server.store.exchange import Claim, Inbox, Outbox, exchange
+
+if TYPE_CHECKING:
+    from server.fleet.link import Link
+
+log = logging.getLogger(__name__)
+
+_POLL_S = 1.0
+# Between transactions in a large fleet, since finding what to store visits every receiver.
+_GAP_S = 0.02
+_MAX_BATCH = 500
+# A receiver with no news but its position is stored this often, or less often in a large fleet.
+_ROUTINE_S = 5.0
+_ROUTINE_ROWS_PER_S = 200
+_LATE_S = 5.0
+_STOP_S = 10.0
+# Receivers that have left and cannot be stored, because the database is away.
+MAX_UNSTORED = 50_000
+_MAX_UNSTORED_RESULTS = 100
+
+
+@dataclass(eq=False, slots=True)
+class _Entry:
+    """`claim_s` is when its link asked for the id, until the database has granted that."""
+
+    receiver: Receiver
+    identity: Identity
+    link: "Link | None" = None
+    claim_s: float | None = None
+    loaded: bool = False
+    stored_s: float = 0.0
+
+
+class Registry:
+    def __init__(self, state: State, settings: Settings, node: int) -> None:
+        self.error: str | None = None
+        self._state = state
+        self._clock = state.clock
+        self._node = node
+        self._entries: dict[str, _Entry] = {}
+        self._offline: dict[str, None] = {}
+        self._results: list[Result] = []
+        self._nudged = asyncio.Event()
+        self._stopping = asyncio.Event()
+        self._crowded = False
+        self._rollouts = Rollouts(state, settings, self.nudge)
+
+    def nudge(self) -> None:
+        self._nudged.set()
+
+    def join(self, link: "Link", identity: Identity) -> tuple[Receiver, bool]:
+        """The newest link wins. False means that `link.start` is called once it is loaded."""
+        now_s, name = self._clock.monotonic(), identity.id
+        if name is None:
+            return Receiver(address=link.address), True
+        entry = self._entries.get(name)
+        owner = entry.identity.token if entry else None
+        if entry and not identity.proven and owner not in (None, identity.token):
+            if owner in self._state.tokens:
+                raise LinkError("its id belongs to another token")
+            entry = None
+        if name in self._entries and (older := self._entries[name].link):
+            older.close("a newer link took its place")
+        entry = self._entries[name] = entry or _Entry(Receiver(name), identity)
+        self._offline.pop(name, None)
+        entry.identity, entry.link, entry.claim_s = identity, link, now_s
+        entry.receiver.address, entry.receiver.seen_s = link.address, now_s
+        entry.receiver.note(f"Connected from {link.address}", now_s)
+        link.on_close.append(partial(self._leave, name, entry))
+        self.nudge()
+        return entry.receiver, entry.loaded or self.error is not None
+
+    def start(self) -> None:
+        self._task = asyncio.create_task(self._run())
+
+    async def stop(self) -> None:
+        """Stores what is left. Close the links first."""
+        self._stopping.set()
+        self.nudge()
+        done, _ = await asyncio.wait([self._task], timeout=_STOP_S)
+        if not done:
+            self._task.cancel()
+
+    async def _run(self) -> None:
+        while not self._stopping.is_set():
+            await self._sync()
+            if self.error or self._crowded:
+                await self._pause(_POLL_S if self.error else _GAP_S)
+            await self._clock.sleep(_POLL_S, self._nudged)
+        await self._sync()
+        while self._offline and self.error is None:
+            await self._sync()
+
+    async def _pause(self, delay_s: float) -> None:
+        """Nudges do not end it."""
+        end_s = self._clock.monotonic() + delay_s
+        while not self._stopping.is_set() and self._clock.monotonic() < end_s:
+            await self._clock.sleep(end_s - self._clock.monotonic(), self._nudged)
+        self.nudge()
+
+    def _leave(self, name: str, entry: _Entry, cause: str) -> None:
+        entry.link = None
+        entry.receiver.note(f"Disconnected: {cause}", self._clock.monotonic())
+        if self._entries.get(name) is entry:
+            self._offline[name] = None
+        if len(self._offline) > MAX_UNSTORED:
+            self._forget(next(iter(self._offline)))
+
+    def _forget(self, name: str) -> None:
+        self._offline.pop(name, None)
+        self._entries.pop(name, None)
+
+    async def _sync(self) -> None:
+        outbox, claims, stored = self._collect()
+        try:
+            inbox = await asyncio.to_thread(exchange, self._state.db, self._node, outbox)
+        except Exception as error:
+            for entry in stored:
+                entry.receiver.store_again()
+            self._results = (outbox.results + self._results)[-_MAX_UNSTORED_RESULTS:]
+            if self.error is None:
+                bug = not isinstance(error, StoreError)
+                log.error("%s. Receivers are kept in memory for now.", error, exc_info=bug)
+            self.error = str(error)
+            return
+        self.error = None
+        for entry in stored:
+            name = entry.receiver.id or ""
+            if not entry.link and not entry.receiver.urgent and self._entries.get(name) is entry:
+                self._forget(name)
+        self._apply(inbox, claims)
+        self._rollouts.apply(outbox, inbox, self._link_of)
+
+    def _collect(self) -> tuple[Outbox, dict[str, tuple[_Entry, float]], list[_Entry]]:
+        utc, now_s = self._clock.now(), self._clock.monotonic()
+        outbox = Outbox(utc, self._state.gps_now(), results=self._results)
+        self._results = []
+        routine_s = now_s - max(_ROUTINE_S, len(self._entries) / _ROUTINE_ROWS_PER_S)
+        claims: dict[str, tuple[_Entry, float]] = {}
+        urgent, routine = [], []
+        for name, entry in self._entries.items():
+            receiver = entry.receiver
+            if entry.claim_s is not None:
+                if len(claims) < _MAX_BATCH:
+                    claims[name] = entry, entry.claim_s
+                    late = not entry.link or now_s - entry.claim_s > _LATE_S
+                    outbox.claims.append(
+                        Claim(name, entry.identity.token, entry.identity.proven, late)
+                    )
+            elif receiver.urgent:
+                urgent.append(entry)
+            elif entry.stored_s < routine_s and entry.stored_s < receiver.seen_s:
+                routine.append(entry)
+        self._crowded = len(self._entries) > _MAX_BATCH
+        # Links that wait to be loaded come first.
+        room = _MAX_BATCH - len(claims)
+        if len(urgent) >= room:
+            urgent.sort(key=lambda entry: entry.stored_s)
+            self.nudge()
+        stored = (urgent + routine[:_ROUTINE_ROWS_PER_S])[:room]
+        for entry in stored:
+            entry.stored_s = now_s
+            changes = entry.receiver.changes(utc, now_s) | {"online": entry.link is not None}
+            outbox.updates[entry.receiver.id or ""] = changes
+        online = (e.receiver for e in self._entries.values() if e.link and e.claim_s is None)
+        self._rollouts.collect(outbox, online)
+        return outbox, claims, stored
+
+    def _apply(self, inbox: Inbox, claims: dict[str, tuple[_Entry, float]]) -> None:
+        for name, row in inbox.claimed.items():
+            entry, claim_s = claims[name]
+            if self._entries.get(name) is not entry:
+                continue
+            if isinstance(row, str):
+                self._drop(name, row)
+                continue
+            if entry.claim_s == claim_s:
+                entry.claim_s = None
+            if not entry.loaded or row.get("node") != self._node:
+                entry.loaded = True
+                entry.receiver.adopt(row, self._clock.now(), self._clock.monotonic())
+                if entry.link:
+                    entry.link.start(entry.receiver)
+        for command in inbox.commands:
+            self._obey(command)
+
+    def _drop(self, name: str, cause: str) -> None:
+        link = self._link_of(name)
+        self._forget(name)
+        if link:
+            link.refuse(cause)
+
+    def _link_of(self, name: str) -> "Link | None":
+        return self._entries[name].link if name in self._entries else None
+
+    def _obey(self, command: Command) -> None:
+        def report(ok: bool, detail: str, data: bytes) -> None:
+            self._results.append(Result(command.id, ok, detail, data))
+            self.nudge()
+
+        entry, link = self._entries.get(command.receiver), self._link_of(command.receiver)
+        if command.order["action"] == "close":
+            if entry and entry.claim_s is None:
+                self._drop(command.receiver, "the receiver has a newer link, or was deleted")
+        elif command.order["action"] == "place":
+            if entry:
+                entry.receiver.fixed_position = command.order["position"]
+        elif not link or not link.session:
+            report(False, "it has just gone offline", b"")
+        else:
+            try:
+                order = msgspec.convert(command.order, orders.Order)
+            except msgspec.ValidationError:
+                report(False, "the server that has its link is too old for this command", b"")
+            else:
+                orders.carry_out(order, link, link.session, self._clock, report)

@@ -1,0 +1,121 @@
+"""This server's share of the rollouts: the downloads that it runs, and the flash it keeps fresh."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from math import inf
+from typing import TYPE_CHECKING
+
+from alp import Download
+from server.config import Settings
+from server.config.values import matches
+from server.fleet.receiver import Receiver
+from server.state import State
+from server.store.dispatch import Offer, Progress
+from server.store.exchange import Inbox, Outbox
+from server.ubx.framing import FRAME_OVERHEAD
+
+if TYPE_CHECKING:
+    from server.fleet.link import Link
+
+# The receiver's own time to answer. The chunk's time on the line is added.
+_ANSWER_S = 5.0
+_POLICY_S = 5.0
+_MAX_ENROLLED = 2000
+
+
+@dataclass(eq=False, slots=True)
+class _Job:
+    """`ended` says why it is over although the download has no outcome."""
+
+    offer: Offer
+    download: Download | None = None
+    link: "Link | None" = None
+    ended: str | None = None
+
+    def progress(self, max_attempts: int) -> Progress:
+        offer, download = self.offer, self.download
+        attempts = offer.attempts + (download.attempts if download else 0)
+        size = download.acknowledged_bytes if download else 0
+        state, cause = "running", download.cause if download else None
+        if download and download.outcome:
+            state = download.outcome
+        elif self.ended:
+            state, size = "failed" if attempts >= max_attempts else "waiting", 0
+            cause = self.ended
+        return Progress(offer.rollout, offer.receiver, state, size, attempts, cause)
+
+
+class Rollouts:
+    def __init__(self, state: State, settings: Settings, nudge: Callable[[], None]) -> None:
+        self._state = state
+        self._settings = settings
+        self._nudge = nudge
+        self._jobs: dict[str, _Job] = {}
+        self._policy_s = -inf
+        # The file that the policy last went by, and the receivers put down for it.
+        self._enrolled: tuple[str, set[str]] = "", set()
+
+    def collect(self, outbox: Outbox, online: Iterable[Receiver]) -> None:
+        attempts = self._settings.flash_attempts
+        outbox.progress = [job.progress(attempts) for job in self._jobs.values()]
+        now_s, patterns = self._state.clock.monotonic(), self._settings.flash_keep_fresh
+        if not patterns or now_s < self._policy_s + _POLICY_S:
+            return
+        self._policy_s = now_s
+        if not (served := self._state.shelf.served(self._state.gps_now())):
+            return
+        file = served.file
+        if self._enrolled[0] != file.digest:
+            self._enrolled = file.digest, set()
+        # Not at every new file: each download stops navigation and wears the flash.
+        stale_s = min(file.end_s, outbox.gps_s + file.duration_s / 2)
+        names = [
+            r.id
+            for r in online
+            if r.id and r.id not in self._enrolled[1] and (r.flash_ends or 0) < stale_s
+            if matches(r.id, patterns) and r.takes_alp
+        ]
+        outbox.stale_flash = (file, names[:_MAX_ENROLLED]) if names else None
+
+    def apply(self, told: Outbox, inbox: Inbox, link_of: Callable[[str], "Link | None"]) -> None:
+        now_s = self._state.clock.monotonic()
+        if told.stale_flash:
+            self._enrolled[1].update(told.stale_flash[1])
+        for progress in told.progress:
+            job = self._jobs[progress.receiver]
+            if progress.state != "running":
+                del self._jobs[progress.receiver]
+            elif progress.rollout in inbox.cancelled and job.link and job.link.session:
+                job.link.session.flashing.cancel(now_s)
+                job.link.transmit_soon()
+        for offer in inbox.offers:
+            self._jobs[offer.receiver] = self._begin(offer, link_of(offer.receiver), now_s)
+
+    def _begin(self, offer: Offer, link: "Link | None", now_s: float) -> _Job:
+        settings = self._settings
+        if offer.attempts >= settings.flash_attempts:
+            return _Job(offer, ended="its downloads were cut off too often")
+        if not link or not (session := link.session):
+            return _Job(offer, ended="it went offline")
+        wire_s = (settings.flash_chunk_bytes + FRAME_OVERHEAD) * 10 / session.wire.baud
+        download = Download(
+            offer.file,
+            chunk_bytes=settings.flash_chunk_bytes,
+            max_attempts=settings.flash_attempts - offer.attempts,
+            timeout_s=_ANSWER_S + wire_s,
+            force=offer.force or session.receiver.flash not in (None, offer.file.digest),
+        )
+        job = _Job(offer, download, link)
+
+        def on_close(cause: str) -> None:
+            job.ended = f"the link closed: {cause}"
+            self._nudge()
+
+        def on_outcome() -> None:
+            link.on_close.remove(on_close)
+            self._nudge()
+
+        link.on_close.append(on_close)
+        session.flashing.begin(download, now_s, on_outcome)
+        link.transmit_soon()
+        return job
