@@ -1,8 +1,10 @@
 """The AID messages, which carry GPS aiding to u-blox 5, 6 and 7."""
 
+import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import lru_cache
 from math import ceil
 from typing import Any
 
@@ -11,11 +13,21 @@ from server.aiding.selection import Satellite
 from server.orbits.gnsstime import GpsTime, LeapTable, nearest_week
 from server.orbits.gps import SVIDS, GpsAlmanac, GpsEphemeris, GpsIonosphere, GpsUtc
 from server.ubx import aid
-from server.ubx.framing import FRAME_OVERHEAD
-from server.ubx.ini import Ini, Position, Time
+from server.ubx.framing import FRAME_OVERHEAD, Frame
+from server.ubx.ini import Position
+from server.ubx.layout import Layout
 
 INI_BYTES = aid.INI.size + FRAME_OVERHEAD
 _NEARLY_ALL = 30
+_POSITION, _TIME, _LLA, _NO_ALTITUDE = 0x01, 0x02, 0x20, 0x40
+
+
+def payload_struct(layout: Layout) -> struct.Struct:
+    """For the messages that are built for each request: packing by name takes ten times as long."""
+    return struct.Struct("<" + "".join(field.code for field in layout.fields))
+
+
+_INI = payload_struct(aid.INI)
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,23 +46,35 @@ def build_messages(
     leaps: LeapTable,
     utc: datetime,
 ) -> Messages:
-    ephemerides, almanacs = {}, {}
-    for satellite in satellites:
-        if isinstance(ephemeris := satellite.ephemeris, GpsEphemeris):
-            how, words = ephemeris.words()
-            ephemerides[satellite.id] = aid.EPH.encode(svid=ephemeris.svid, how=how, words=words)
-        if isinstance(almanac := satellite.almanac, GpsAlmanac):
-            almanacs[satellite.id] = aid.ALM.encode(
-                svid=almanac.svid, week=almanac.epoch.week, words=almanac.words()
-            )
+    gps = [satellite for satellite in satellites if satellite.id[0] == "gps"]
+    ephemerides = {s.id: _frame(s.ephemeris) for s in gps if s.ephemeris}
+    almanacs = {s.id: _frame(s.almanac) for s in gps if s.almanac}
     hui = _hui(health_mask(satellites), offset, ionosphere, leaps, utc)
     return Messages(ephemerides, almanacs, hui)
+
+
+@lru_cache(maxsize=256)
+def _frame(orbit: GpsEphemeris | GpsAlmanac) -> bytes:
+    if isinstance(orbit, GpsAlmanac):
+        return aid.ALM.encode(svid=orbit.svid, week=orbit.epoch.week, words=orbit.words())
+    how, words = orbit.words()
+    return aid.EPH.encode(svid=orbit.svid, how=how, words=words)
 
 
 def build_ini(time: GpsTime, accuracy_s: float, position: Position | None) -> bytes:
     week, tow_ms = time.week_and_tow_ms
     accuracy_ms = ceil(round(accuracy_s * 1000, 6))
-    return Ini(Time(week, tow_ms * 10**6, accuracy_ms * 10**6), position).encode()
+    flags, place = _TIME, (0, 0, 0, 0)
+    if position:
+        flags |= _POSITION | _LLA | _NO_ALTITUDE * (position.height_m is None)
+        place = (
+            round(position.lat_deg * 1e7),
+            round(position.lon_deg * 1e7),
+            round((position.height_m or 0) * 100),
+            min(ceil(round(position.accuracy_m * 100, 3)), 0xFFFFFFFF),
+        )
+    payload = _INI.pack(*place, 0, week, tow_ms, 0, accuracy_ms, 0, 0, 0, flags)
+    return Frame(aid.INI.key, payload).encode()
 
 
 def health_mask(satellites: Sequence[Satellite]) -> int | None:

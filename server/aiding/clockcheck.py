@@ -12,6 +12,7 @@ _EARLIEST = datetime(2026, 1, 1, tzinfo=UTC)
 _MARGIN_S = 600
 # With half of all satellites, enough that a few damaged dates do not stop the service.
 _QUORUM = 4
+_RECENT = 16
 _DATE_TOLERANCE_S = 30
 _DATE_LIFE_S = 6 * HOUR_S
 
@@ -20,15 +21,16 @@ def fault_against_data(catalog: Catalog, utc: datetime, now: GpsTime) -> str | N
     reads = f"The clock reads {format_utc(utc)}"
     start, end = now - WINDOW_S, now + WINDOW_S
     # Records from over a month ahead are ignored if others fit the clock: they are the mistake.
-    ahead = [
-        satellite
+    tracked = {
+        satellite: newest
         for satellite in catalog.satellites
-        for newest in catalog.sound(Ephemeris, satellite, now, end)[-1:]
-        if min(newest.issued, newest.valid_from) > now + _MARGIN_S
-    ]
-    tracked = sum(bool(catalog.sound(Ephemeris, s, now - DAY_S, end)) for s in catalog.satellites)
-    if len(ahead) >= max(_QUORUM, tracked / 2):
-        return f"{reads}, but {len(ahead)} satellites have orbits that were not yet broadcast then"
+        for newest in catalog.sound(Ephemeris, satellite, now - DAY_S, end, _RECENT)[-1:]
+    }
+    # GPS is also heard alone, since the feeds of the others may have stopped.
+    for voters in list(tracked.values()), [r for r in tracked.values() if r.gnss == "gps"]:
+        ahead = sum(min(r.issued, r.valid_from) > now + _MARGIN_S for r in voters)
+        if ahead >= max(_QUORUM, len(voters) / 2):
+            return f"{reads}, but {ahead} satellites have orbits that were not yet broadcast then"
     if catalog.extent is None:
         return f"{reads}, which is long past" if utc < _EARLIEST else None
     if any(

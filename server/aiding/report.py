@@ -8,7 +8,7 @@ from server.aiding.catalog import Catalog
 from server.aiding.selection import Satellite
 from server.aiding.snapshot import SATELLITES_FOR_A_FIX, Snapshot
 from server.orbits.gnsstime import GpsTime, format_utc
-from server.orbits.records import Orbit, satellite_name
+from server.orbits.records import GNSS_LETTERS, Orbit, satellite_name
 
 _MAX_WITHHELD_SHOWN = 200
 
@@ -25,7 +25,8 @@ def problem(snapshot: Snapshot, catalog: Catalog) -> str | None:
     if catalog.extent is None:
         what = "No orbits are stored, so receivers get only the time"
     else:
-        count, end = len(snapshot.positions_m), format_utc(snapshot.leaps.to_utc(catalog.extent[1]))
+        count = snapshot.most_of_one_gnss
+        end = format_utc(snapshot.leaps.to_utc(catalog.extent[1]))
         what = (
             f"{count} ephemerides are valid now, and a fix takes {SATELLITES_FOR_A_FIX}; "
             f"the newest stored orbit is for {end}"
@@ -55,15 +56,7 @@ def describe(snapshot: Snapshot, catalog: Catalog, utc: datetime) -> dict[str, A
         "clock_ok": snapshot.clock_fault is None,
         "leap_seconds": snapshot.leaps.offset_s(utc),
         "synthetic": any(s.ephemeris and s.ephemeris.synthetic for s in snapshot.satellites),
-        "gnss": {
-            "gps": {
-                "ephemerides": len(snapshot.aid.ephemerides),
-                "almanacs": len(snapshot.aid.almanacs),
-                "health": health_mask(snapshot.satellites) is not None,
-                "utc": snapshot.utc is not None,
-                "ionosphere": snapshot.ionosphere is not None,
-            }
-        },
+        "gnss": {gnss: _holdings(snapshot, gnss) for gnss in GNSS_LETTERS},
         "satellites": [satellite(s) for s in snapshot.satellites],
         "withheld": [
             {
@@ -74,4 +67,16 @@ def describe(snapshot: Snapshot, catalog: Catalog, utc: datetime) -> dict[str, A
             }
             for r in withheld
         ],
+    }
+
+
+def _holdings(snapshot: Snapshot, gnss: str) -> dict[str, int]:
+    kinds = {record.kind for record in snapshot.parameters if record.gnss == gnss}
+    if gnss == "gps" and health_mask(snapshot.satellites) is not None:
+        kinds.add("health")
+    return {
+        "ephemerides": sum(name == gnss for name, _ in snapshot.mga.ephemerides),
+        "almanacs": sum(name == gnss for name, _ in snapshot.mga.almanacs),
+        **{kind: kind in kinds for kind in ("health", "utc", "ionosphere")},
+        **({"time_offset": "time_offset" in kinds} if gnss in ("gal", "glo") else {}),
     }

@@ -1,14 +1,15 @@
 """Which of a satellite's records to serve at a given time."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from math import dist, inf
 
 from server.aiding.catalog import Catalog, R, SatelliteId
 from server.orbits.gnsstime import DAY_S, HOUR_S, GpsTime
-from server.orbits.records import Almanac, Ephemeris, satellite_name
+from server.orbits.records import FRESH_S, Almanac, Ephemeris, satellite_name
 
-# How long an almanac, an ephemeris to derive one from, or a parameter is of use.
-FRESH_S = 7 * DAY_S
+# Ten hours of Galileo, which sends the most. Older records are all superseded.
+_RECORDS_CONSIDERED = 64
 _LONGEST_HALF_FIT_S = 4 * HOUR_S
 # A sound almanac is a few kilometres off. Beyond this its PRN has moved, or its week is misread.
 _ALMANAC_TOLERANCE_M = 50_000
@@ -33,7 +34,9 @@ class Satellite:
 
 
 def select(catalog: Catalog, satellite: SatelliteId, now: GpsTime) -> Satellite:
-    records = catalog.between(Ephemeris, satellite, now - FRESH_S, now + _LONGEST_HALF_FIT_S)
+    # Only GPS is valid for hours ahead of its epoch.
+    end = now + (_LONGEST_HALF_FIT_S if satellite[0] == "gps" else HOUR_S + 60)
+    records = catalog.between(Ephemeris, satellite, now - FRESH_S, end, _RECORDS_CONSIDERED)
     # Even a suspect record is believed when it says "unhealthy".
     warnings = [r for r in records if not r.healthy and min(r.issued, r.valid_from) <= now]
     usable = [r for r in records if r.healthy and r not in catalog.withheld]
@@ -42,7 +45,8 @@ def select(catalog: Catalog, satellite: SatelliteId, now: GpsTime) -> Satellite:
     unhealthy = bool(warnings) and not any(r.issued <= now for r in usable)
     if unhealthy:
         usable = []
-    valid = [r for r in usable if r.valid_from <= now < r.valid_until]
+    recent = now - _LONGEST_HALF_FIT_S
+    valid = [r for r in usable if r.epoch > recent and r.valid_from <= now < r.valid_until]
     ephemeris = max(valid, key=lambda r: (r.valid_until, r.issued), default=None)
 
     broadcast = _nearest(catalog.sound(Almanac, satellite, now - FRESH_S, now + FRESH_S), now)
@@ -61,10 +65,11 @@ def select(catalog: Catalog, satellite: SatelliteId, now: GpsTime) -> Satellite:
         almanac = broadcast
     elif healthy is not False and witness:
         almanac = witness.as_almanac(now)
-        if almanac and almanac.defect():
+        if almanac and not _bears_out(witness, almanac):
             almanac = None
 
-    edges = (t for r in records[-24:] for t in (r.issued, r.valid_from, r.valid_until) if t > now)
+    coming = (r for r in records[-24:] if r.epoch > now - HOUR_S or not r.healthy)
+    edges = (t for r in coming for t in (r.issued, r.valid_from) if t > now)
     return Satellite(
         satellite,
         healthy,
@@ -78,14 +83,14 @@ def select(catalog: Catalog, satellite: SatelliteId, now: GpsTime) -> Satellite:
 
 def select_parameters(catalog: Catalog, kind: type[R], now: GpsTime) -> R | None:
     """The latest that any feed has supplied."""
-    records = catalog.sound(kind, (kind.gnss, 0), now - FRESH_S, now + DAY_S)
+    records = catalog.sound(kind, (kind.gnss, 0), now - kind.fresh_s, now + DAY_S)
     past = [record for record in records if record.epoch <= now]
     return past[-1] if past else _nearest(records, now)
 
 
 def _supersedes(record: Ephemeris, warning: Ephemeris) -> bool:
     """Within one slot only the time of transmission tells: a new upload has an earlier toe."""
-    if abs(record.epoch - warning.epoch) > HOUR_S:
+    if abs(record.epoch - warning.epoch) > (HOUR_S if record.gnss == "gps" else 0):
         return record.epoch > warning.epoch
     return record.sent is not None and warning.sent is not None and record.sent > warning.sent
 
@@ -94,9 +99,12 @@ def _nearest(records: list[R], now: GpsTime) -> R | None:
     return min(reversed(records), key=lambda record: abs(record.epoch - now), default=None)
 
 
+@lru_cache(maxsize=1024)
 def _bears_out(ephemeris: Ephemeris | None, almanac: Almanac) -> bool:
     if ephemeris is None:
         return True
+    if ephemeris.raw.get("channel") != almanac.raw.get("channel"):
+        return False
     time = ephemeris.epoch
     return dist(ephemeris.position_m(time), almanac.position_m(time)) < _ALMANAC_TOLERANCE_M
 

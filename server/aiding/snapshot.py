@@ -1,16 +1,21 @@
 """Everything that is valid now, ready to send. Requests read this and never the database."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from server.aiding.aid import Messages, build_messages
 from server.aiding.catalog import Catalog, SatelliteId
 from server.aiding.clockcheck import fault_against_data
+from server.aiding.mga import Messages as MgaMessages
+from server.aiding.mga import build_messages as build_mga
 from server.aiding.selection import Satellite, select, select_parameters
-from server.orbits.gnsstime import LeapTable
+from server.orbits.gnsstime import GpsTime, LeapTable
 from server.orbits.gps import GpsIonosphere, GpsUtc
 from server.orbits.kepler import Horizon, Vector
+from server.orbits.mgaframes import LAYOUTS
+from server.orbits.records import HealthPage, Orbit, Record
 from server.ubx.ini import Position
 
 SATELLITES_FOR_A_FIX = 4
@@ -18,7 +23,7 @@ SATELLITES_FOR_A_FIX = 4
 _LIFE_S = 60
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Snapshot:
     """With a `clock_fault` it is empty, since orbits chosen by a wrong clock are wrong too."""
 
@@ -27,14 +32,20 @@ class Snapshot:
     leaps: LeapTable
     clock_fault: str | None = None
     satellites: tuple[Satellite, ...] = ()
-    utc: GpsUtc | None = None
-    ionosphere: GpsIonosphere | None = None
+    parameters: tuple[Record, ...] = ()
     positions_m: Mapping[SatelliteId, Vector] = field(default_factory=dict)
     aid: Messages = field(default_factory=Messages)
+    mga: MgaMessages = field(default_factory=MgaMessages)
 
     @property
     def ready(self) -> bool:
-        return len(self.positions_m) >= SATELLITES_FOR_A_FIX
+        return self.most_of_one_gnss >= SATELLITES_FOR_A_FIX
+
+    @property
+    def most_of_one_gnss(self) -> int:
+        """Ephemerides of the best served constellation. QZSS alone gives no fix."""
+        counts = Counter(gnss for gnss, _ in self.positions_m if gnss != "qzss")
+        return max(counts.values(), default=0)
 
     def covers(self, utc: datetime) -> bool:
         return self.built <= utc < self.expires
@@ -42,12 +53,11 @@ class Snapshot:
     def highest_first(
         self, position: Position | None, lowest_deg: float = -90
     ) -> list[SatelliteId]:
-        """The satellites that have an ephemeris. All, in their own order, with no position."""
+        """The satellites of any constellation that have an ephemeris. All, with no position."""
         if position is None:
             return list(self.positions_m)
-        elevation_deg = Horizon(position.lat_deg, position.lon_deg).elevation_deg
-        sky = [(elevation_deg(where), satellite) for satellite, where in self.positions_m.items()]
-        return [satellite for deg, satellite in sorted(sky, reverse=True) if deg >= lowest_deg]
+        sky = zip(self.positions_m.values(), self.positions_m, strict=True)
+        return Horizon(position.lat_deg, position.lon_deg).highest_first(sky, lowest_deg)
 
 
 def build_snapshot(
@@ -61,13 +71,29 @@ def build_snapshot(
     life_s = min([_LIFE_S, *(satellite.until - now for satellite in satellites)])
     offset = select_parameters(catalog, GpsUtc, now)
     ionosphere = select_parameters(catalog, GpsIonosphere, now)
+    parameters = tuple(_parameters(catalog, satellites, now))
     return Snapshot(
         built=utc,
         expires=utc + timedelta(seconds=life_s),
         leaps=catalog.leaps,
         satellites=satellites,
-        utc=offset,
-        ionosphere=ionosphere,
+        parameters=parameters,
         positions_m={s.id: s.ephemeris.position_m(now) for s in satellites if s.ephemeris},
         aid=build_messages(satellites, offset, ionosphere, catalog.leaps, utc),
+        mga=build_mga(satellites, parameters, catalog.leaps, utc),
     )
+
+
+def _parameters(
+    catalog: Catalog, satellites: tuple[Satellite, ...], now: GpsTime
+) -> Iterator[Record]:
+    for kind in LAYOUTS:
+        if issubclass(kind, Orbit) or not (record := select_parameters(catalog, kind, now)):
+            continue
+        # A health page is out of date as soon as one satellite says otherwise of itself.
+        if not isinstance(record, HealthPage) or all(
+            record.calls_healthy(s.id[1]) in (None, s.healthy)
+            for s in satellites
+            if s.id[0] == record.gnss and s.healthy is not None
+        ):
+            yield record

@@ -1,6 +1,7 @@
 """The fields of a navigation message: one table gives scaling, range, packing and unpacking."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 # IS-GPS-200 fixes this value of pi. Rounding with it reproduces the broadcast bits.
@@ -36,21 +37,33 @@ class FieldTable:
             if run.name
         }
         self._circles = {f.name for f in self.fields.values() if f == angle(f.name, f.width)}
+        # Flat copies, because a day's file takes each of these loops some 150,000 times.
+        self._scales = {name: field.scale for name, field in self.fields.items()}
+        self._ranges = [
+            (name, (low := -field.signed << (field.width - 1)), low + (1 << field.width))
+            for name, field in self.fields.items()
+        ]
+        self.ordered = itemgetter(*self.fields)
 
     def quantise(self, values: Mapping[str, float]) -> dict[str, int]:
         """The nearest integers. Angles wrap; other values may come out too big, see `misfit`."""
-        raw = {name: round(values[name] / field.scale) for name, field in self.fields.items()}
+        raw = {name: round(values[name] / scale) for name, scale in self._scales.items()}
         for name in self._circles:
             raw[name] = _signed(raw[name], self.fields[name].width)
         return raw
 
     def scale(self, raw: Mapping[str, int]) -> dict[str, float]:
-        return {name: raw[name] * field.scale for name, field in self.fields.items()}
+        return {name: raw[name] * scale for name, scale in self._scales.items()}
+
+    def scaled(self, raw: Mapping[str, int], names: Iterable[str]) -> list[float]:
+        """Some of the values, with zero for a field that the message does not have."""
+        scales = self._scales
+        return [raw[name] * scales[name] if name in scales else 0 for name in names]
 
     def misfit(self, raw: Mapping[str, int]) -> str | None:
         """The name of a field whose value does not fit its bits."""
-        for name, field in self.fields.items():
-            if (raw[name] + (field.signed << (field.width - 1))) >> field.width:
+        for name, low, high in self._ranges:
+            if not low <= raw[name] < high:
                 return name
         return None
 

@@ -1,4 +1,4 @@
-"""Every assumption about time: GPS weeks, their rollovers, and leap seconds.
+"""Every assumption about time: weeks, their rollovers, the other time scales, and leap seconds.
 
 UTC is always an aware `datetime` and GPS time always a `GpsTime`, so the two cannot be mixed.
 """
@@ -15,6 +15,13 @@ WEEK_S = 7 * DAY_S
 GPS_EPOCH = datetime(1980, 1, 6, tzinfo=UTC)
 # Far enough for any lab; AID-HUI's signed 16-bit weeks would last until 2607.
 LAST_YEAR = 2199
+# How far each constellation's weeks begin after those of GPS. GLONASS has none: it follows UTC.
+SCALE_LAG_S = {"gps": 0, "gal": 0, "qzss": 0, "bds": 14, "glo": 0}
+GST_FIRST_WEEK = 1024
+BDT_FIRST_WEEK = 1356
+# GLONASS counts days in Moscow, in cycles of four years from 1996.
+_MOSCOW = timedelta(hours=3)
+_GLONASS_FIRST_YEAR = 1996
 
 
 class GpsTime(float):
@@ -163,6 +170,38 @@ class LeapTable:
                 steps.append(LeapStep(start, offset_s))
             start = end
         return LeapTable(tuple(steps))
+
+
+# GLONASS epochs are placed with the built-in table, so that a record's key never changes. A leap
+# second that it lacks moves only their validity, by that second: messages keep Moscow's time.
+_GLONASS_LEAPS = LeapTable()
+
+
+def from_glonass_utc(reading: GpsTime) -> GpsTime:
+    """For a date that was read as GPS time but is in UTC, as RINEX has it for GLONASS."""
+    return reading.plus(_GLONASS_LEAPS.offset_s(_date(reading)))
+
+
+def moscow_time_of_day_s(time: GpsTime) -> float:
+    return (_GLONASS_LEAPS.to_utc(time) + _MOSCOW - GPS_EPOCH).total_seconds() % DAY_S
+
+
+def nearest_moscow_time(time_of_day_s: float, near: GpsTime) -> GpsTime:
+    utc = _GLONASS_LEAPS.to_utc(near)
+    shift_s = (time_of_day_s - moscow_time_of_day_s(near) + DAY_S / 2) % DAY_S - DAY_S / 2
+    return GpsTime(round(_GLONASS_LEAPS.to_gps(utc + timedelta(seconds=shift_s))))
+
+
+def from_glonass_day(day: int, time_of_day_s: float, near: GpsTime, cycle: int = 0) -> GpsTime:
+    """`day` and `cycle` count from 1. With no cycle, the latest up to 30 days after `near`."""
+    cycles = [cycle] if cycle else range((_date(near).year - _GLONASS_FIRST_YEAR) // 4 + 2, 0, -1)
+    time = near
+    for number in cycles:
+        start = datetime(_GLONASS_FIRST_YEAR + 4 * (number - 1), 1, 1, tzinfo=UTC) - _MOSCOW
+        time = _GLONASS_LEAPS.to_gps(start + timedelta(days=day - 1, seconds=time_of_day_s))
+        if time <= near + 30 * DAY_S:
+            break
+    return GpsTime(round(time))
 
 
 def _offset_between(

@@ -1,20 +1,21 @@
 """The GPS L1 C/A navigation message (LNAV), after IS-GPS-200 section 20.3.3."""
 
-from collections.abc import Sequence
-from dataclasses import fields
-from functools import cached_property
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
 from math import ceil, radians
+from typing import ClassVar, Self
 
 from server.orbits.bitfields import SEMICIRCLE, Bits, FieldTable, angle
 from server.orbits.gnsstime import (
     HOUR_S,
+    WEEK_S,
     GpsTime,
     LeapReport,
     nearest_week,
     past_week,
 )
-from server.orbits.kepler import Kepler, Vector
-from server.orbits.records import Almanac, Ephemeris, Orbit, Record
+from server.orbits.keplerian import KeplerAlmanac, KeplerEphemeris, KeplerOrbit, Ranges
+from server.orbits.records import Record
 
 SVIDS = range(1, 33)
 # An almanac gives the inclination as an offset from this.
@@ -26,7 +27,6 @@ SYNTHETIC_PERIGEE = 0x0F1F1C * 2.0**-23 * SEMICIRCLE
 
 _TOA_STEP_S = 4096
 _URA_UNKNOWN = 15
-_ELEMENTS = [field.name for field in fields(Kepler)]
 # Wide margins around what GPS has flown. The rates come from the Earth's flattening, so they
 # are never near zero, as they are in records rebuilt from an almanac or half decoded.
 _PLAUSIBLE = {
@@ -35,18 +35,20 @@ _PLAUSIBLE = {
     "i0": (radians(48), radians(66)),
     "omega_dot": (-1.2e-8, -4e-9),
 }
-_PLAUSIBLE_DELTA_N = (1e-9, 1e-8)
+_PLAUSIBLE_EPHEMERIS = _PLAUSIBLE | {"delta_n": (1e-9, 1e-8)}
+_URA_BOUNDS_M = [
+    # Some writers round an upper bound up to one decimal.
+    ceil(bound_m * 10) / 10 + 0.001
+    for bound_m in (2.4, 3.4, 4.85, 6.85, 9.65, 13.65, *(24 * 2**n for n in range(9)))
+]
 
 
-class _GpsOrbit(Orbit):
+class _GpsOrbit(KeplerOrbit):
     gnss = "gps"
 
-    @cached_property
-    def kepler(self) -> Kepler:
-        elements = {name: self.values[name] for name in _ELEMENTS if name in self.values}
-        if "delta_i" in self.values:
-            elements["i0"] = ALMANAC_INCLINATION + self.values["delta_i"]
-        return Kepler(self.epoch, **elements)
+    @property
+    def plausible(self) -> Ranges:
+        return _PLAUSIBLE if self.kind == "almanac" else _PLAUSIBLE_EPHEMERIS
 
     @property
     def healthy(self) -> bool:
@@ -56,25 +58,8 @@ class _GpsOrbit(Orbit):
     def synthetic(self) -> bool:
         return (self.values["e"], self.values["omega"]) == (SYNTHETIC_E, SYNTHETIC_PERIGEE)
 
-    def position_m(self, time: float) -> Vector:
-        return self.kepler.position_m(time)
 
-    def clock_s(self, time: float) -> float:
-        dt, v = time - self.epoch, self.values
-        return v["af0"] + dt * (v["af1"] + dt * v.get("af2", 0))
-
-    def defect(self) -> str | None:
-        if self.svid not in SVIDS:
-            return f"GPS has no PRN {self.svid}"
-        if misfit := super().defect():
-            return misfit
-        for name, (low, high) in _PLAUSIBLE.items():
-            if not low <= (value := getattr(self.kepler, name)) <= high:
-                return f"{name} is {value:.6g}, which no GPS orbit has"
-        return None
-
-
-class GpsAlmanac(_GpsOrbit, Almanac):
+class GpsAlmanac(_GpsOrbit, KeplerAlmanac):
     table = FieldTable(
         Bits("", 8),  # data id and PRN
         Bits("e", 16, False, 2**-21),
@@ -101,13 +86,14 @@ class GpsAlmanac(_GpsOrbit, Almanac):
         first, *rest = self.table.pack(self.raw)
         return (first | 1 << 22 | self.svid << 16, *rest)
 
-    def defect(self) -> str | None:
-        if self.values["toa"] != self.epoch.tow_s:
-            return "toa is not a multiple of 4096 s within the week"
-        return super().defect()
+    @classmethod
+    def nominal(cls, svid: int) -> Mapping[str, float]:
+        return {"i0": ALMANAC_INCLINATION}
 
 
-class GpsEphemeris(_GpsOrbit, Ephemeris):
+class GpsEphemeris(_GpsOrbit, KeplerEphemeris):
+    almanac_type = GpsAlmanac
+    signal = "an L1 C/A"
     table = FieldTable(
         Bits("", 10),  # the week, which belongs to the time of transmission
         Bits("l2_codes", 2),
@@ -169,34 +155,28 @@ class GpsEphemeris(_GpsOrbit, Ephemeris):
         # The flag means "over four hours", and six is the shortest such interval.
         return (3 if self.raw["long_fit"] else 2) * HOUR_S
 
-    def defect(self) -> str | None:
-        raw = self.raw
-        if self.values["toe"] != self.epoch.tow_s:
-            return "toe is not a multiple of 16 s: this is not an L1 C/A ephemeris"
-        if raw["toc"] != raw["toe"]:
-            return f"toc differs from toe by {abs(raw['toc'] - raw['toe']) * 16} s"
-        if not raw["iode"] == raw["iode_again"] == raw["iodc"] % 256:
-            return "IODE and IODC do not match: its subframes are of different issues"
-        if raw["ura"] == _URA_UNKNOWN:
-            return "the satellite does not vouch for its accuracy (URA index 15)"
-        if defect := super().defect():
-            return defect
-        low, high = _PLAUSIBLE_DELTA_N
-        if not low <= self.kepler.delta_n <= high:
-            return f"delta_n is {self.kepler.delta_n:.6g}, which no GPS orbit has"
-        return None
+    @property
+    def valid_from(self) -> GpsTime:
+        return GpsTime(self.epoch - self.half_fit_s)
 
-    def as_almanac(self, near: GpsTime) -> GpsAlmanac:
-        toa = GpsTime.of(near.week, near.tow_s // _TOA_STEP_S * _TOA_STEP_S)
-        mean = self.kepler.averaged_at(toa)
-        values = {name: getattr(mean, name) for name in _ELEMENTS} | {
-            "toa": toa.tow_s,
-            "delta_i": mean.i0 - ALMANAC_INCLINATION,
-            "health": self.raw["health"],
-            "af0": self.clock_s(toa),
-            "af1": self.values["af1"],
-        }
-        return GpsAlmanac(self.svid, toa, GpsAlmanac.table.quantise(values))
+    @property
+    def valid_until(self) -> GpsTime:
+        return GpsTime(self.epoch + self.half_fit_s)
+
+    def defect(self) -> str | None:
+        return super().defect() or lnav_defect(self.raw)
+
+
+def lnav_defect(raw: Mapping[str, int]) -> str | None:
+    if not raw["iode"] == raw["iode_again"] == raw["iodc"] % 256:
+        return "IODE and IODC do not match: its subframes are of different issues"
+    return ura_defect(raw)
+
+
+def ura_defect(raw: Mapping[str, int]) -> str | None:
+    if raw["ura"] == _URA_UNKNOWN:
+        return "the satellite does not vouch for its accuracy (URA index 15)"
+    return None
 
 
 def believable_sent(sent: GpsTime, toe: GpsTime) -> GpsTime | None:
@@ -206,15 +186,12 @@ def believable_sent(sent: GpsTime, toe: GpsTime) -> GpsTime | None:
 
 def ura_index(metres: float) -> int:
     """For nominal values and upper bounds alike."""
-    bounds_m = (2.4, 3.4, 4.85, 6.85, 9.65, 13.65, *(24 * 2**n for n in range(9)))
-    # Some writers round an upper bound up to one decimal.
-    return sum(metres > ceil(bound_m * 10) / 10 + 0.001 for bound_m in bounds_m)
+    return bisect_left(_URA_BOUNDS_M, metres)
 
 
-class GpsIonosphere(Record):
+class Klobuchar(Record):
     """The Klobuchar coefficients, in seconds and semicircles."""
 
-    gnss = "gps"
     kind = "ionosphere"
     table = FieldTable(
         *(Bits(f"alpha{n}", 8, True, 2**power) for n, power in enumerate((-30, -27, -24, -24))),
@@ -222,7 +199,7 @@ class GpsIonosphere(Record):
     )
 
     @classmethod
-    def seen_at(cls, time: GpsTime, coefficients: Sequence[float]) -> "GpsIonosphere":
+    def seen_at(cls, time: GpsTime, coefficients: Sequence[float]) -> Self:
         values = dict(zip(cls.table.fields, coefficients, strict=True))
         return cls(0, time, cls.table.quantise(values))
 
@@ -232,9 +209,34 @@ class GpsIonosphere(Record):
         return super().defect()
 
 
-class GpsUtc(Record):
-    """GPS time minus UTC, apart from the leap seconds."""
+class GpsIonosphere(Klobuchar):
+    gnss = "gps"
 
+
+class TimeOffset(Record):
+    """One time scale minus another, apart from leap seconds. `week` is a full GPS week."""
+
+    week_modulus: ClassVar[int] = 256
+
+    @classmethod
+    def seen_at(cls, time: GpsTime, a0: float, a1: float, tot_s: float, week: int) -> Self:
+        """Writers give the week whole, or truncated in one of several ways."""
+        week = nearest_week(week, cls.week_modulus, time)
+        return cls(0, time, cls.table.quantise({"a0": a0, "a1": a1, "tot": tot_s, "week": week}))
+
+    def defect(self) -> str | None:
+        if abs(self.raw["week"] - self.epoch.week) > 2 or self.values["tot"] >= WEEK_S:
+            return "its reference time is not of the file's date"
+        return offset_defect(self) or super().defect()
+
+
+def offset_defect(record: Record) -> str | None:
+    """Every constellation steers its time to stay within a microsecond."""
+    a0 = record.values["a0"]
+    return f"a0 is out of range ({a0:.6g})" if abs(a0) > 1e-6 else None
+
+
+class GpsUtc(TimeOffset):
     gnss = "gps"
     kind = "utc"
     table = FieldTable(
@@ -243,19 +245,6 @@ class GpsUtc(Record):
         Bits("tot", 8, False, _TOA_STEP_S),
         Bits("week", 16),
     )
-
-    @classmethod
-    def seen_at(cls, time: GpsTime, a0: float, a1: float, tot_s: float, week: int) -> "GpsUtc":
-        """Writers give the week whole, or modulo 1024 or 256."""
-        values = {"a0": a0, "a1": a1, "tot": tot_s, "week": nearest_week(week, 256, time)}
-        return cls(0, time, cls.table.quantise(values))
-
-    def defect(self) -> str | None:
-        if abs(self.raw["week"] - self.epoch.week) > 2 or self.raw["tot"] > 147:
-            return "its reference time is not of the file's date"
-        if abs(self.values["a0"]) > 1e-6:  # GPS time is steered to stay inside this
-            return f"a0 is out of range ({self.values['a0']:.6g})"
-        return super().defect()
 
 
 class GpsLeapSeconds(Record):
@@ -276,12 +265,3 @@ class GpsLeapSeconds(Record):
     def report(self) -> LeapReport:
         raw = self.raw
         return LeapReport(self.epoch, raw["offset"], raw["next_offset"], raw["week"], raw["day"])
-
-
-RECORD_TYPES: tuple[type[Record], ...] = (
-    GpsEphemeris,
-    GpsAlmanac,
-    GpsIonosphere,
-    GpsUtc,
-    GpsLeapSeconds,
-)

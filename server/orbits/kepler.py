@@ -1,7 +1,10 @@
 """Satellite positions from Keplerian elements (IS-GPS-200, table 20-IV), and the sky."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from math import asin, atan2, cos, degrees, dist, radians, sin, sqrt
+from operator import itemgetter
+from typing import ClassVar, TypeVar
 
 from server.orbits.gnsstime import WEEK_S, GpsTime
 
@@ -12,11 +15,17 @@ _WGS84_A_M = 6_378_137.0
 _WGS84_E2 = 6.69437999014e-3
 
 Vector = tuple[float, float, float]
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, slots=True)
 class Kepler:
     """In metres, seconds and radians. `omega0` is the node at the start of the epoch's week."""
+
+    # Each constellation's ICD has its own values, and its weeks may begin `lag_s` late.
+    root_mu: ClassVar[float] = sqrt(MU_M3_PER_S2)
+    earth_rate: ClassVar[float] = EARTH_RATE_RAD_PER_S
+    lag_s: ClassVar[float] = 0
 
     epoch: GpsTime
     sqrt_a: float
@@ -37,7 +46,7 @@ class Kepler:
 
     @property
     def mean_motion(self) -> float:
-        return sqrt(MU_M3_PER_S2) / self.sqrt_a**3 + self.delta_n
+        return self.root_mu / self.sqrt_a**3 + self.delta_n
 
     def position_m(self, time: float) -> Vector:
         """Earth-fixed."""
@@ -50,13 +59,11 @@ class Kepler:
         u += self.cus * sin2 + self.cuc * cos2
         r = self.sqrt_a**2 * (1 - e * cos(anomaly)) + self.crs * sin2 + self.crc * cos2
         i = self.i0 + self.idot * dt + self.cis * sin2 + self.cic * cos2
-        node = self.omega0 + self.omega_dot * dt - EARTH_RATE_RAD_PER_S * (dt + self.epoch % WEEK_S)
-        x, y = r * cos(u), r * sin(u)
-        return (
-            x * cos(node) - y * cos(i) * sin(node),
-            x * sin(node) + y * cos(i) * cos(node),
-            y * sin(i),
-        )
+        turn = self.earth_rate * (dt + (self.epoch - self.lag_s) % WEEK_S)
+        node = self.omega0 + self.omega_dot * dt - turn
+        x, y, cos_node, sin_node = r * cos(u), r * sin(u), cos(node), sin(node)
+        level = y * cos(i)
+        return x * cos_node - level * sin_node, x * sin_node + level * cos_node, y * sin(i)
 
     def averaged_at(self, epoch: GpsTime) -> "Kepler":
         """The elements that an almanac keeps, moved to another epoch.
@@ -64,13 +71,13 @@ class Kepler:
         An almanac has no correction to the mean motion, so the semi-major axis takes it up.
         """
         dt = epoch - self.epoch
-        weeks_s = (epoch.week - self.epoch.week) * WEEK_S
-        return Kepler(
+        weeks_s = (epoch.plus(-self.lag_s).week - self.epoch.plus(-self.lag_s).week) * WEEK_S
+        return type(self)(
             epoch,
-            sqrt_a=(sqrt(MU_M3_PER_S2) / self.mean_motion) ** (1 / 3),
+            sqrt_a=(self.root_mu / self.mean_motion) ** (1 / 3),
             e=self.e,
             i0=self.i0,
-            omega0=self.omega0 + self.omega_dot * dt - EARTH_RATE_RAD_PER_S * weeks_s,
+            omega0=self.omega0 + self.omega_dot * dt - self.earth_rate * weeks_s,
             omega=self.omega,
             m0=self.m0 + self.mean_motion * dt,
             omega_dot=self.omega_dot,
@@ -92,3 +99,16 @@ class Horizon:
         (x, y, z), (x0, y0, z0), (ux, uy, uz) = satellite_m, self._origin, self._up
         above_m = (x - x0) * ux + (y - y0) * uy + (z - z0) * uz
         return degrees(asin(max(-1, min(1, above_m / dist(satellite_m, self._origin)))))
+
+    def highest_first(self, sky: Iterable[tuple[Vector, T]], lowest_deg: float) -> list[T]:
+        """What goes with each position at or above that elevation. Every request runs this."""
+        origin, (ux, uy, uz) = self._origin, self._up
+        ground_m = origin[0] * ux + origin[1] * uy + origin[2] * uz
+        lowest = sin(radians(lowest_deg)) if lowest_deg > -90 else -2
+        seen = [
+            (sine, item)
+            for p, item in sky
+            if (sine := (p[0] * ux + p[1] * uy + p[2] * uz - ground_m) / dist(p, origin)) >= lowest
+        ]
+        seen.sort(key=itemgetter(0), reverse=True)
+        return [item for _, item in seen]

@@ -9,12 +9,17 @@ from functools import cached_property
 from hashlib import blake2b
 from typing import ClassVar
 
-from server.orbits.bitfields import FieldTable
-from server.orbits.gnsstime import GpsTime
+from server.orbits.bitfields import Bits, FieldTable
+from server.orbits.gnsstime import DAY_S, GpsTime
 from server.orbits.kepler import Vector
 
 # Each constellation's name in commands and routes, and its letter in RINEX.
 GNSS_LETTERS = {"gps": "G", "gal": "E", "bds": "C", "glo": "R", "qzss": "J"}
+GNSS_TITLES = {"gps": "GPS", "gal": "Galileo", "bds": "BeiDou", "glo": "GLONASS", "qzss": "QZSS"}
+# GLONASS slots above 24 are for satellites under test, which receivers do not take.
+LAST_SVID = {"gps": 32, "gal": 36, "bds": 63, "glo": 24, "qzss": 10}
+# How long an almanac, an ephemeris to derive one from, or most parameters are of use.
+FRESH_S = 7 * DAY_S
 
 
 def satellite_name(gnss: str, svid: int) -> str:
@@ -33,6 +38,7 @@ class Record:
     gnss: ClassVar[str]
     kind: ClassVar[str]
     table: ClassVar[FieldTable]
+    fresh_s: ClassVar[float] = FRESH_S
 
     svid: int
     epoch: GpsTime
@@ -78,6 +84,11 @@ class Orbit(Record):
     def clock_s(self, time: float) -> float:
         raise NotImplementedError
 
+    def defect(self) -> str | None:
+        if not 1 <= self.svid <= LAST_SVID[self.gnss]:
+            return f"{GNSS_TITLES[self.gnss]} has no PRN {self.svid}"
+        return super().defect()
+
 
 class Almanac(Orbit):
     kind = "almanac"
@@ -86,17 +97,16 @@ class Almanac(Orbit):
 class Ephemeris(Orbit):
     kind = "ephemeris"
 
-    @property
-    def half_fit_s(self) -> float:
-        raise NotImplementedError
+    # How long before its epoch it becomes valid, and how long after it stays so.
+    span_s: ClassVar[tuple[float, float]]
 
     @property
     def valid_from(self) -> GpsTime:
-        return self.epoch.plus(-self.half_fit_s)
+        return GpsTime(self.epoch - self.span_s[0])
 
     @property
     def valid_until(self) -> GpsTime:
-        return self.epoch.plus(self.half_fit_s)
+        return GpsTime(self.epoch + self.span_s[1])
 
     @property
     def issued(self) -> GpsTime:
@@ -108,10 +118,27 @@ class Ephemeris(Orbit):
         return None
 
 
+class HealthPage(Record):
+    """A code for each of a constellation's first satellites. `faults` masks the bits that count."""
+
+    kind = "health"
+    fresh_s = DAY_S
+    faults: ClassVar[int]
+
+    def calls_healthy(self, svid: int) -> bool | None:
+        code = self.raw.get(f"sv{svid}")
+        return None if code is None else not code & self.faults
+
+
+def health_table(satellites: int, width: int) -> FieldTable:
+    return FieldTable(*(Bits(f"sv{svid}", width) for svid in range(1, satellites + 1)))
+
+
 def distinct(records: Iterable[Record]) -> list[Record]:
     """One of each broadcast, and of its copies one that knows when it was sent."""
-    kept: dict[str, Record] = {}
+    kept: dict[object, Record] = {}
     for record in records:
-        if record.key not in kept or kept[record.key].sent is None:
-            kept[record.key] = record
+        content = type(record), record.svid, record.epoch, record.table.ordered(record.raw)
+        if kept.setdefault(content, record).sent is None:
+            kept[content] = record
     return list(kept.values())

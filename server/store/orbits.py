@@ -7,11 +7,11 @@ from datetime import datetime
 from sqlalchemy import ColumnElement, Connection, func, select
 
 from server.aiding.catalog import WINDOW_S, Catalog
-from server.aiding.selection import FRESH_S
 from server.errors import BadFileError
 from server.orbits.gnsstime import DAY_S, GpsTime
-from server.orbits.gps import RECORD_TYPES, GpsLeapSeconds
-from server.orbits.records import Almanac, Ephemeris, Record, distinct
+from server.orbits.gps import GpsLeapSeconds
+from server.orbits.mgaframes import RECORD_TYPES
+from server.orbits.records import FRESH_S, Almanac, Ephemeris, Record, distinct
 from server.orbits.screening import FAR_REACH_S, REACH_S, screen
 from server.store.database import Database
 from server.store.tables import records as table

@@ -1,0 +1,123 @@
+"""What the orbits of GPS, Galileo, BeiDou and QZSS share: all are given as Keplerian elements."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from functools import cached_property, lru_cache
+from typing import ClassVar, Self
+
+from server.orbits.gnsstime import SCALE_LAG_S, WEEK_S, GpsTime
+from server.orbits.kepler import Kepler, Vector
+from server.orbits.records import GNSS_TITLES, Almanac, Ephemeris, Orbit
+
+_ELEMENTS = [field.name for field in fields(Kepler) if field.name != "epoch"]
+
+Ranges = Mapping[str, tuple[float, float]]
+
+
+class KeplerOrbit(Orbit):
+    model: ClassVar[type[Kepler]] = Kepler
+
+    @cached_property
+    def kepler(self) -> Kepler:
+        raise NotImplementedError
+
+    @property
+    def plausible(self) -> Ranges:
+        """Wide margins around what the constellation has flown."""
+        raise NotImplementedError
+
+    @property
+    def own_tow_s(self) -> float:
+        """The epoch as a time of week on the constellation's own scale."""
+        return (self.epoch - SCALE_LAG_S[self.gnss]) % WEEK_S
+
+    def position_m(self, time: float) -> Vector:
+        return self.kepler.position_m(time)
+
+    def clock_s(self, time: float) -> float:
+        dt, (af0, af1, af2) = time - self.epoch, self._clock
+        return af0 + dt * (af1 + dt * af2)
+
+    @cached_property
+    def _clock(self) -> list[float]:
+        return self.table.scaled(self.raw, ("af0", "af1", "af2"))
+
+    def defect(self) -> str | None:
+        if misfit := super().defect():
+            return misfit
+        kepler = self.kepler
+        for name, (low, high) in self.plausible.items():
+            if not low <= (value := getattr(kepler, name)) <= high:
+                return f"{name} is {value:.6g}, which no {GNSS_TITLES[self.gnss]} orbit has"
+        return None
+
+
+class KeplerAlmanac(KeplerOrbit, Almanac):
+    toa_step_s: ClassVar[int] = 4096
+
+    @classmethod
+    def nominal(cls, svid: int) -> Mapping[str, float]:
+        """The elements that are broadcast as offsets, with what they are offsets from."""
+        raise NotImplementedError
+
+    @classmethod
+    def from_elements(cls, svid: int, toa: GpsTime, values: Mapping[str, float]) -> Self:
+        """`values` has whole elements. A health field that it lacks says healthy."""
+        given = dict.fromkeys(cls.table.fields, 0.0) | dict(values)
+        given["toa"] = (toa - SCALE_LAG_S[cls.gnss]) % WEEK_S
+        given["ioda"] = given["toa"] // cls.toa_step_s % 16
+        for name, nominal in cls.nominal(svid).items():
+            given[name] -= nominal
+        given["delta_i"] = given["i0"]
+        return cls(svid, toa, cls.table.quantise(given))
+
+    @cached_property
+    def kepler(self) -> Kepler:
+        elements = {name: self.values[name] for name in _ELEMENTS if name in self.values}
+        elements["i0"] = self.values["delta_i"]
+        for name, nominal in self.nominal(self.svid).items():
+            elements[name] += nominal
+        return self.model(self.epoch, **elements)
+
+    def defect(self) -> str | None:
+        if self.values["toa"] != self.own_tow_s:
+            return f"toa is not a multiple of {self.toa_step_s} s within the week"
+        return super().defect()
+
+
+class KeplerEphemeris(KeplerOrbit, Ephemeris):
+    almanac_type: ClassVar[type[KeplerAlmanac]]
+    signal: ClassVar[str]
+
+    @cached_property
+    def kepler(self) -> Kepler:
+        return self.elements_as(self.model)
+
+    def elements_as(self, model: type[Kepler]) -> Kepler:
+        return model(self.epoch, *self.table.scaled(self.raw, _ELEMENTS))
+
+    def defect(self) -> str | None:
+        raw, step_s = self.raw, self.table.fields["toe"].scale
+        if raw["toe"] * step_s != self.own_tow_s:
+            return f"toe is not a multiple of {step_s} s: this is not {self.signal} ephemeris"
+        if raw["toc"] != raw["toe"]:
+            return f"toc differs from toe by {abs(raw['toc'] - raw['toe']) * step_s} s"
+        return super().defect()
+
+    def mean_elements(self, toa: GpsTime) -> Kepler:
+        return self.kepler.averaged_at(toa)
+
+    def as_almanac(self, near: GpsTime) -> KeplerAlmanac | None:
+        own_tow_s = (near - SCALE_LAG_S[self.gnss]) % WEEK_S
+        return _reduced(self, round(near - own_tow_s % self.almanac_type.toa_step_s))
+
+
+@lru_cache(maxsize=1024)
+def _reduced(ephemeris: KeplerEphemeris, toa_s: int) -> KeplerAlmanac | None:
+    toa = GpsTime(toa_s)
+    mean = ephemeris.mean_elements(toa)
+    values = {name: getattr(mean, name) for name in _ELEMENTS}
+    values |= {"af0": ephemeris.clock_s(toa), "af1": ephemeris.values["af1"]}
+    values["health"] = ephemeris.raw.get("health", 0)
+    almanac = ephemeris.almanac_type.from_elements(ephemeris.svid, toa, values)
+    return None if almanac.defect() else almanac

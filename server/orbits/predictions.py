@@ -1,0 +1,23 @@
+"""AssistNow Offline's MGA-ANO: one satellite's orbit for one day. Only u-blox can read the body."""
+
+from server.orbits.bitfields import Bits, FieldTable
+from server.orbits.gnsstime import DAY_S
+from server.orbits.records import GNSS_LETTERS, Record
+
+# The service reaches five weeks ahead.
+LONGEST_DAYS = 35
+REACH_S = (LONGEST_DAYS + 2) * DAY_S
+
+
+class Prediction(Record):
+    """`epoch` is noon of its day. `sent` is the first day of its file, which tells its age."""
+
+    kind = "prediction"
+    table = FieldTable(
+        Bits("reserved0", 8), *(Bits(f"data{n}", 32) for n in range(16)), Bits("reserved1", 32)
+    )
+
+
+PREDICTIONS: dict[str, type[Prediction]] = {
+    gnss: type(f"{gnss.title()}Prediction", (Prediction,), {"gnss": gnss}) for gnss in GNSS_LETTERS
+}
