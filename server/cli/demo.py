@@ -9,15 +9,19 @@ from tempfile import TemporaryDirectory
 
 import click
 
+from server.aiding.almanacplus import SYNTHETIC_MARK
 from server.app import Server, running
-from server.cli.serve import start_logging, stop_signal
+from server.cli.running import start_logging, stop_signal
 from server.clock import Clock
 from server.config import Feed, Settings
 from server.errors import FirstfixError
+from server.fleet.uplink import Uplink
 from server.orbits.gnsstime import DAY_S, HOUR_S, GpsTime, LeapTable
+from server.simulator.almanacplus import Fault, make_file
 from server.simulator.constellation import Constellation, write_rinex
 from server.simulator.link import SimulatedLink
 from server.simulator.receiver import Receiver
+from server.store import rollouts
 
 _UNHEALTHY, _MISPLACED = 13, 21
 _PATIENCE_S = 60
@@ -51,6 +55,7 @@ async def _demo(folder: Path, stay: bool) -> None:
     feed = folder / "feed"
     feed.mkdir()
     (feed / "synthetic.rnx").write_text(_flawed_file(sky, now))
+    (feed / "synthetic.alp").write_bytes(make_file(now - HOUR_S, size=6000, mark=SYNTHETIC_MARK))
     settings = Settings(
         database=f"sqlite:///{folder / 'demo.db'}",
         http="127.0.0.1:0",
@@ -63,10 +68,11 @@ async def _demo(folder: Path, stay: bool) -> None:
         _show_orbits(server)
         try:
             async with asyncio.timeout(_PATIENCE_S):
-                receivers = await _show_aiding(server, sky, clock)
+                links = await _show_aiding(server, sky, clock)
+                await _show_almanacplus(server, links, clock)
         except TimeoutError:
             raise FirstfixError(f"the demo did not finish within {_PATIENCE_S} s") from None
-        if complaints := [text for receiver in receivers for text in receiver.complaints]:
+        if complaints := [text for link in links.values() for text in link.receiver.complaints]:
             raise FirstfixError(f"the receivers were sent wrong aiding: {'; '.join(complaints)}")
         click.echo("\nEverything the receivers were sent matched the simulated sky.")
         if stay:
@@ -102,38 +108,64 @@ def _show_orbits(server: Server) -> None:
         click.echo(f"  A record of {record['satellite']} is withheld: {record['reason']}.")
 
 
-async def _show_aiding(server: Server, sky: Constellation, clock: Clock) -> list[Receiver]:
-    state = server.services.state
+async def _show_aiding(
+    server: Server, sky: Constellation, clock: Clock
+) -> dict[str, SimulatedLink]:
+    almanacs = len(server.services.state.snapshot(clock.now()).aid.almanacs)
+    links = {}
 
-    async def visit(label: str, receiver: Receiver, hello: str | None) -> None:
-        link = await SimulatedLink.open(server.gateway, receiver, clock, hello)
-        almanacs = len(state.snapshot(clock.now()).aid.almanacs)
+    async def visit(name: str, baud: int, receiver: Receiver, label: str) -> None:
+        uplink = Uplink(server.gateway, baud)
+        link = links[name] = await SimulatedLink.open(uplink, name, receiver, clock)
         await link.until(lambda: len(receiver.almanacs) >= almanacs or receiver.complaints)
         if receiver.fix_after_bytes is None or receiver.time_error_s is None:
-            receiver.complaints.append(f"{label} did not get enough for a fix")
+            receiver.complaints.append(f"{name} did not get enough for a fix")
             return
         link.report()
         click.echo(
-            f"  {label}: time within {abs(receiver.time_error_s) * 1000:.0f} ms"
-            f"{', its last position' * receiver.given_position}, "
+            f"  {name}, {label}: time within {abs(receiver.time_error_s) * 1000:.0f} ms"
+            f"{', its last position' * bool(receiver.given_position)}, "
             f"{len(receiver.ephemerides)} ephemerides{', HUI' * receiver.has_hui}, "
             f"{len(receiver.almanacs)} almanacs. "
             f"Four in view after {receiver.fix_after_bytes} bytes."
         )
-        link.close()
 
-    truck, buoy = Receiver(sky, 47.4, 8.5), Receiver(sky, -33.9, 151.3)
-    stranger = Receiver(sky, 61.2, -149.9)
-
-    async def twice() -> None:
-        await visit("truck-17, 115200 baud", truck, "FIRSTFIX id=truck-17 baud=115200")
-        truck.restart()
-        await visit("truck-17, cold again", truck, "FIRSTFIX id=truck-17 baud=115200")
+    async def twice(name: str, receiver: Receiver) -> None:
+        await visit(name, 115_200, receiver, "115200 baud")
+        links[name].close()
+        receiver.restart()
+        await visit(name, 115_200, receiver, "cold again")
 
     click.echo("\nCold receivers connect over TCP:")
     await asyncio.gather(
-        twice(),
-        visit("buoy-3, 38400 baud", buoy, "FIRSTFIX id=buoy-3 baud=38400"),
-        visit("anonymous, 9600 baud", stranger, None),
+        twice("sim-truck", Receiver(sky, 47.4, 8.5)),
+        visit("sim-buoy", 57_600, Receiver(sky, -33.9, 151.3), "57600 baud"),
+        visit("sim-sledge", 38_400, Receiver(sky, 61.2, -149.9), "38400 baud"),
     )
-    return [truck, buoy, stranger]
+    return links
+
+
+async def _show_almanacplus(server: Server, links: dict[str, SimulatedLink], clock: Clock) -> None:
+    state = server.services.state
+    file = rollouts.file_to_flash(state.shelf, state.gps_now(), None)
+    click.echo(f"\nA synthetic AlmanacPlus file of {len(file.data):,} bytes:")
+    reader = links["sim-sledge"].receiver.reader
+    await links["sim-sledge"].until(lambda: reader.complete)
+    copies = [reader.data]
+    click.echo(f"  sim-sledge has no flash, and read it by ALPSRV as fileId {reader.file_id}.")
+
+    names = ["sim-truck", "sim-buoy"]
+    links["sim-buoy"].receiver.flash.faults += [Fault.NONE] * 5 + [Fault.NAK]
+    plan = rollouts.Plan(file)
+    number = await asyncio.to_thread(rollouts.start_rollout, state.db, plan, names, clock.now())
+    while True:
+        rollout = await asyncio.to_thread(rollouts.get_rollout, state.db, number, 0, len(names))
+        if rollout["state"] != "running":
+            break
+        await clock.sleep(0.1)
+    for target in rollout["receivers"]:
+        tries = f" at attempt {target['attempts']}, after a NAK" * (target["attempts"] > 1)
+        click.echo(f"  {target['id']}: flashing is {target['state']}{tries}.")
+        copies.append(links[target["id"]].receiver.flash.held)
+    if set(copies) != {file.data}:
+        raise FirstfixError("a receiver holds a wrong AlmanacPlus file")

@@ -19,3 +19,17 @@ files = click.argument(
     "files", nargs=-1, required=True, metavar="FILE...", type=click.Path(path_type=Path)
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+class _ReceiverId(click.types.StringParamType):
+    name = "id"
+
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        from server.config.links import ID_RULE, is_receiver_id
+
+        if not is_receiver_id(value):
+            self.fail(f"an id is {ID_RULE}", param, ctx)
+        return value
+
+
+RECEIVER_ID = _ReceiverId()

@@ -3,16 +3,16 @@
 import asyncio
 import gc
 import logging
-import signal
 import sys
-import time
 from contextlib import suppress
 from pathlib import Path
 
 import click
+from msgspec.structs import replace
 
 from server.app import running
 from server.cli import options
+from server.cli.running import raise_file_limit, start_logging, stop_signal
 from server.clock import Clock
 from server.config import Settings, load_settings
 
@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 
 # A thread that parses a download gives way to the event loop this often; the default is 5 ms.
 _SWITCH_INTERVAL_S = 0.001
+# For HTTP clients, feeds and the database.
+_SPARE_FILES = 1000
 
 
 @click.command("serve")
@@ -47,32 +49,18 @@ def command(config: Path | None, no_fetch: bool, **flags: str | None) -> None:
         asyncio.run(_serve(settings))
 
 
-def start_logging(level: int) -> None:
-    formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
-    formatter.converter = time.gmtime
-    handler = logging.StreamHandler()
-    handler.setFormatter(formatter)
-    logging.basicConfig(level=logging.WARNING, handlers=[handler])
-    logging.getLogger("server").setLevel(level)
-
-
 def tune_interpreter() -> None:
     """Keeps the event loop's pauses short. Call it once everything is imported."""
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     gc.freeze()
 
 
-def stop_signal() -> asyncio.Event:
-    """Set by Ctrl-C or SIGTERM."""
-    stop = asyncio.Event()
-    for number in signal.SIGINT, signal.SIGTERM:
-        with suppress(NotImplementedError):  # Windows
-            asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    return stop
-
-
 async def _serve(settings: Settings) -> None:
     stop = stop_signal()
+    files = raise_file_limit()
+    if files and (room := max(files // 2, files - _SPARE_FILES)) < settings.max_links:
+        log.warning("The limit of %d open files leaves room for %d links.", files, room)
+        settings = replace(settings, max_links=room)
     async with running(settings, Clock(settings.clock_start)) as server:
         tune_interpreter()
         if server.new_admin_token:

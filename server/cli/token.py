@@ -1,6 +1,7 @@
 """`firstfix token`."""
 
 import re
+import sys
 from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
@@ -11,10 +12,13 @@ from server.cli import options
 from server.cli.tables import print_table
 from server.clock import Clock
 from server.config import load_settings
-from server.config.values import NAME_PATTERN
+from server.config.values import NAME_PATTERN, NAME_RULE
 from server.orbits.gnsstime import format_utc
+from server.orbits.readers.text import decode_text
 from server.store.database import Database
 from server.store.tokens import create_token, load_tokens, revoke_token
+
+_MAX_SECRET = 200
 
 
 def _open(config: Path | None, flags: Mapping[str, object], create: bool) -> closing[Database]:
@@ -39,19 +43,45 @@ def command() -> None:
     required=True,
     help="client is for HTTP, gateway for the hello line, admin for everything.",
 )
+@click.option("--receiver", type=options.RECEIVER_ID, help="Bind a gateway token to this id.")
+@click.option(
+    "--adopt", is_flag=True, help="Read the value, which devices have already, from stdin."
+)
 @options.config
 @options.database
-def create(name: str, scope: str, config: Path | None, **flags: str | None) -> None:
+def create(
+    name: str,
+    scope: str,
+    receiver: str | None,
+    adopt: bool,
+    config: Path | None,
+    **flags: str | None,
+) -> None:
     """Make a token and print it. It cannot be shown again.
 
     \b
     Example:
       firstfix token create trackers --scope client
+      firstfix token create truck-17 --scope gateway --receiver truck-17 --adopt < imei.txt
     """
     if not re.match(NAME_PATTERN, name):
-        raise click.BadParameter("use up to 64 letters, digits, . _ and -", param_hint="NAME")
+        raise click.BadParameter(f"use {NAME_RULE}", param_hint="NAME")
+    if receiver and scope != "gateway":
+        raise click.UsageError("--receiver goes with --scope gateway.")
+    secret = _read_secret() if adopt else None
     with _open(config, flags, create=True) as db:
-        click.echo(create_token(db, name, scope, Clock().now()))
+        secret = create_token(db, name, scope, Clock().now(), receiver, secret)
+    click.echo(f"Adopted {name}." if adopt else secret)
+
+
+def _read_secret() -> str:
+    if sys.stdin.isatty():
+        secret: str = click.prompt("Token", hide_input=True).strip()
+    else:
+        secret = decode_text(sys.stdin.buffer.read(4096)).strip()
+    if not (0 < len(secret) <= _MAX_SECRET and secret.isprintable() and " " not in secret):
+        raise click.UsageError(f"A token is one word of up to {_MAX_SECRET} characters.")
+    return secret
 
 
 @command.command("list")
@@ -65,8 +95,10 @@ def list_(config: Path | None, **flags: str | None) -> None:
       firstfix token list
     """
     with _open(config, flags, create=False) as db:
-        rows = [(token.name, token.scope, format_utc(token.created)) for token in load_tokens(db)]
-    print_table(("Name", "Scope", "Created"), rows)
+        rows = [
+            (t.name, t.scope, t.receiver or "-", format_utc(t.created)) for t in load_tokens(db)
+        ]
+    print_table(("Name", "Scope", "Receiver", "Created"), rows)
     if not rows:
         click.echo("There are no tokens.")
 

@@ -2,8 +2,6 @@
 
 import asyncio
 import logging
-import os
-import random
 import ssl
 from collections import Counter
 from math import inf
@@ -15,6 +13,7 @@ from server.fleet.admission import Admission
 from server.fleet.layers.tls import context_of
 from server.fleet.link import Link
 from server.fleet.registry import Registry
+from server.fleet.uplink import CONNECT_S, persist
 from server.state import State
 
 log = logging.getLogger(__name__)
@@ -23,10 +22,7 @@ BACKLOG = 16_384
 _READ_BYTES = 8192
 _REFUSAL_LOG_S = 10.0
 _SWEEP_S = 1.0
-_DIAL_TIMEOUT_S = 20.0
-_FIRST_REDIAL_S, _LONGEST_REDIAL_S = 1.0, 300.0
-# A link that has lasted this long was a success, so the back-off starts afresh.
-_STEADY_S = 60.0
+_LONGEST_REDIAL_S = 300.0
 
 
 class Gateway:
@@ -130,28 +126,16 @@ class Gateway:
             await self.clock.sleep(_SWEEP_S)
 
     async def _keep_dialling(self, dial: Dial, context: ssl.SSLContext | None) -> None:
-        delay_s, logged = _FIRST_REDIAL_S, None
-        while True:
-            started_s = self.clock.monotonic()
-            cause = await self._dial(dial, context)
-            if self.clock.monotonic() - started_s > _STEADY_S:
-                delay_s, logged = _FIRST_REDIAL_S, None
-            if cause != logged:
-                log.warning("Link to %s at %s: %s. Dialling again.", dial.id, dial.address, cause)
-                logged = cause
-            await self.clock.sleep(delay_s * random.uniform(1, 1.2))
-            delay_s = min(2 * delay_s, _LONGEST_REDIAL_S)
-
-    async def _dial(self, dial: Dial, context: ssl.SSLContext | None) -> str:
-        """Returns why the link ended, or never began."""
-        loop = asyncio.get_running_loop()
-        link, causes, ended = Link(self, dial, context), list[str](), asyncio.Event()
-        link.on_close += causes.append, lambda _: ended.set()
-        try:
-            async with asyncio.timeout(_DIAL_TIMEOUT_S):
+        async def attempt() -> str:
+            link, causes, ended = Link(self, dial, context), list[str](), asyncio.Event()
+            link.on_close += causes.append, lambda _: ended.set()
+            async with asyncio.timeout(CONNECT_S):
+                loop = asyncio.get_running_loop()
                 await loop.create_connection(lambda: link, *Address.parse(dial.address))
-        except (OSError, UnicodeError) as error:
-            code = getattr(error, "errno", None) or 0
-            return os.strerror(code) if code > 0 else "the host is unknown or does not answer"
-        await ended.wait()
-        return causes[0]
+            await ended.wait()
+            return causes[0]
+
+        def tell(cause: str) -> None:
+            log.warning("No link to %s at %s: %s. Retrying.", dial.id, dial.address, cause)
+
+        await persist(attempt, tell, self.clock, _LONGEST_REDIAL_S)

@@ -1,10 +1,8 @@
 """One TCP connection to a gateway, joined to a session."""
 
 import asyncio
-import socket
 import ssl
 from collections.abc import Callable
-from contextlib import suppress
 from math import inf
 from typing import TYPE_CHECKING, cast
 
@@ -18,6 +16,7 @@ from server.fleet.layers.stack import Stack
 from server.fleet.profiles import profile_for
 from server.fleet.receiver import Receiver
 from server.fleet.session import Policy, Session
+from server.fleet.uplink import keep_alive
 from server.fleet.wire import Wire
 
 if TYPE_CHECKING:
@@ -32,15 +31,6 @@ _PAUSE_S = 0.2
 _UNREAD_S = 30.0
 # USB's full speed, which no receiver exceeds. A faster peer is made to wait.
 MAX_BYTES_PER_S = 1_500_000
-_SOCKET_OPTIONS = (
-    (socket.SOL_SOCKET, "SO_KEEPALIVE", 1),
-    # Small, so that a peer that does not read is noticed before stale time piles up for it.
-    (socket.SOL_SOCKET, "SO_SNDBUF", 16_384),
-    (socket.IPPROTO_TCP, "TCP_KEEPIDLE", 120),
-    (socket.IPPROTO_TCP, "TCP_KEEPINTVL", 20),
-    (socket.IPPROTO_TCP, "TCP_KEEPCNT", 3),
-    (socket.IPPROTO_TCP, "TCP_USER_TIMEOUT", 180_000),
-)
 
 
 class Link(asyncio.BufferedProtocol):
@@ -78,11 +68,7 @@ class Link(asyncio.BufferedProtocol):
         try:
             self._gateway.add(self)
             self._transport.set_write_buffer_limits(0)
-            for level, name, value in _SOCKET_OPTIONS:
-                with suppress(OSError, AttributeError):
-                    transport.get_extra_info("socket").setsockopt(
-                        level, getattr(socket, name), value
-                    )
+            keep_alive(transport)
             self._stack = Stack(self._end, self._context, self._peer)
             self._on_bytes(b"", self._opened_s)
         except LinkError as error:

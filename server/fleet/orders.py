@@ -1,13 +1,16 @@
 """What an operator can ask of a connected receiver."""
 
+import asyncio
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, to_builtins
 
 from server.clock import Clock
 from server.fleet.asking import Question, Verdict
 from server.fleet.session import Session
+from server.store import commands
+from server.store.database import Database
 from server.ubx import catalogue, cfg
 from server.ubx.cfg_values import ResetMode, Start
 
@@ -17,6 +20,8 @@ if TYPE_CHECKING:
 MAX_CAPTURE_BYTES = 2**20
 MAX_CAPTURE_S = 600
 _MAX_CAPTURES = 2
+_PATIENCE_S = 20.0
+_POLL_S = 0.1
 
 
 class _Order(Struct, frozen=True, forbid_unknown_fields=True, tag_field="action", tag=str.lower):
@@ -46,9 +51,31 @@ class Capture(_Order, frozen=True):
     direction: Literal["in", "out"] = "in"
 
 
+class FixedPosition(Struct, frozen=True, forbid_unknown_fields=True):
+    lat: Annotated[float, Meta(ge=-90, le=90)]
+    lon: Annotated[float, Meta(ge=-180, le=180)]
+    height: Annotated[float, Meta(ge=-1000, le=50_000)] | None = None
+    accuracy_m: Annotated[float, Meta(ge=1, le=3_000_000)] = 1000
+
+
 Order = Aid | Restart | Poll | Capture
 # Whether it worked, in words, and what the receiver sent.
 Report = Callable[[bool, str, bytes], None]
+
+
+async def perform(
+    db: Database, clock: Clock, name: str, order: Order, nudge: Callable[[], None] = lambda: None
+) -> commands.Result:
+    """Leave the order for whichever server has the link, and wait for the result."""
+    number = await asyncio.to_thread(commands.submit, db, name, to_builtins(order))
+    nudge()
+    end_s = clock.monotonic() + _PATIENCE_S + (order.seconds if isinstance(order, Capture) else 0)
+    while True:
+        await clock.sleep(_POLL_S)
+        if result := await asyncio.to_thread(
+            commands.collect, db, number, clock.monotonic() > end_s
+        ):
+            return result
 
 
 def carry_out(order: Order, link: "Link", session: Session, clock: Clock, report: Report) -> None:

@@ -1,14 +1,9 @@
-"""When a receiver is aided, with what, and in what order."""
+"""When a receiver is aided: in full if it has no fix, and otherwise with what it lacks."""
 
-from collections import deque
-from collections.abc import Callable
-from datetime import datetime
 from math import inf
-from zlib import crc32
 
-from server.aiding.aid import build_ini
-from server.aiding.catalog import SatelliteId
-from server.aiding.snapshot import SATELLITES_FOR_A_FIX, Snapshot
+from server.aiding.snapshot import Snapshot
+from server.fleet.delivery import Arrival, Delivery
 from server.fleet.receiver import Receiver
 
 # A cold receiver asks about once a second until it has a fix, and indoors that is for ever. The
@@ -18,72 +13,69 @@ _LONGEST_PAUSE_S = 600.0
 _QUIET_S = 60.0
 # How long a receiver that last had a fix is given to show that it still has.
 _EPOCH_S = 1.5
-
-# Each frame is looked up when its turn comes, so one that has expired meanwhile is left out.
-_Step = tuple[str, SatelliteId]
+# MGA frames in flight, once the receiver has shown that it acknowledges them.
+_WINDOW = 8
+_ACK_S = 2.0
 
 
 class Push:
-    """Everything for a receiver that has no fix; for one that has, the ephemerides it lacks.
-
-    `head` counts the frames still to go before it has enough for a fix.
-    """
-
-    __slots__ = (
-        "_accuracy_s", "_asked_s", "_ended_s", "_fix", "_marks", "_pause_s", "_receiver",
-        "_refresh_due_s", "_refresh_s", "_starved", "_steps", "_wanted_s", "_whole", "head",
-        "time_frame",
-    )  # fmt: skip
-
     def __init__(
         self, receiver: Receiver, accuracy_s: float, refresh_s: float, now_s: float
     ) -> None:
-        self.head = 0
-        self.time_frame = b""
+        self.delivery: Delivery | None = None
         self._receiver = receiver
         self._accuracy_s = accuracy_s
         self._refresh_s = refresh_s or inf
         self._refresh_due_s = inf
         self._wanted_s = now_s + _EPOCH_S * bool(receiver.fix and receiver.sent)
-        self._steps: deque[_Step] | None = None
-        self._marks: list[bytes] = []
-        self._asked_s = self._ended_s = -inf
+        self._asked_s = self._ended_s = self._ack_due_s = -inf
         self._pause_s = _FIRST_PAUSE_S
-        self._starved = self._fix = self._whole = False
+        self._begun = self._starved = self._fix = False
+        self._in_flight: int | None = None
 
     @property
     def due_s(self) -> float:
-        return min(self._wanted_s, self._refresh_due_s) if self._steps is None else -inf
+        if not self.delivery:
+            return min(self._wanted_s, self._refresh_due_s)
+        return self._ack_due_s if (self._in_flight or 0) >= _WINDOW else -inf
 
     @property
     def idle(self) -> bool:
-        return self._steps is None and self._wanted_s == inf
+        return not self.delivery and self._wanted_s == inf
+
+    def is_urgent(self, now_s: float) -> bool:
+        return self.delivery.head > 0 if self.delivery else self._wanted_s <= now_s
 
     def on_request(self, now_s: float) -> None:
         if now_s - self._asked_s > _QUIET_S:
             self._pause_s = _FIRST_PAUSE_S
         self._asked_s, self._fix = now_s, False
-        if self._wanted_s < inf:
-            self._wanted_s = min(self._wanted_s, now_s if self._ended_s == -inf else inf)
-        elif self._steps is None or not self._whole:
+        if not self._begun:
+            self._wanted_s = now_s
+        elif self._wanted_s == inf and not (self.delivery and self.delivery.whole):
             self._wanted_s = max(now_s, self._ended_s + self._pause_s)
             self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S)
 
     def on_boot(self, now_s: float) -> None:
+        """What was sent before the start-up text ended is lost."""
         self._pause_s = _FIRST_PAUSE_S
-        self._wanted_s = min(self._wanted_s, max(now_s, self._ended_s + _FIRST_PAUSE_S))
+        if self.delivery:
+            self._ended_s = now_s - _FIRST_PAUSE_S
+        self.start_over(max(now_s, self._ended_s + _FIRST_PAUSE_S))
 
     def on_fix(self, fix: bool, now_s: float) -> None:
         self._fix = fix
-        if fix:
-            self._pause_s, self._starved = _FIRST_PAUSE_S, False
-        if self._ended_s == -inf:
-            self._wanted_s = min(self._wanted_s, now_s if self._wanted_s < inf else inf)
+        if not self._begun:
+            self._wanted_s = now_s
         elif fix:
-            self._wanted_s = inf
+            # A request that is still waiting has been overtaken.
+            self._pause_s, self._starved, self._wanted_s = _FIRST_PAUSE_S, False, inf
 
-    def start_over(self, now_s: float) -> None:
-        self._steps, self._wanted_s, self._receiver.sent = None, now_s, None
+    def on_ack(self, now_s: float) -> None:
+        self._in_flight, self._ack_due_s = max(0, (self._in_flight or 0) - 1), now_s + _ACK_S
+
+    def start_over(self, time_s: float) -> None:
+        self.delivery, self._wanted_s, self._receiver.sent = None, time_s, None
 
     def on_snapshot(self, snapshot: Snapshot, now_s: float) -> None:
         """A receiver that came while there were no orbits gets them when they arrive."""
@@ -91,60 +83,28 @@ class Push:
             self._starved = False
             self.start_over(now_s)
 
-    def next_frame(
-        self, snapshot: Snapshot, now_s: float, arrival: Callable[[], datetime]
-    ) -> bytes | None:
-        """`arrival` gives when a time message written now would have reached the receiver."""
-        if self._steps is None:
-            if now_s < self.due_s:
-                return None
-            self._steps = self._plan(snapshot, now_s)
-        while self._steps:
-            if frame := self._frame(*self._steps.popleft(), snapshot, now_s, arrival):
-                self.head = max(0, self.head - 1)
-                return frame
-        self._receiver.sent = b"".join(self._marks) or None
-        self._steps, self._marks, self.head = None, [], 0
-        self._refresh_due_s = now_s + self._refresh_s
-        if self._whole or self._ended_s == -inf:
-            self._ended_s = now_s if self._whole else now_s - _LONGEST_PAUSE_S
+    def next_frame(self, snapshot: Snapshot, now_s: float, arrival: Arrival) -> bytes | None:
+        if now_s < self.due_s:
+            return None
+        if (self._in_flight or 0) >= _WINDOW:
+            self._in_flight = None  # it has stopped acknowledging, so the baud rate alone paces
+        delivery = self.delivery = self.delivery or self._begin(snapshot, now_s)
+        if frame := delivery.next_frame(snapshot, now_s, arrival):
+            if delivery.is_mga and self._in_flight is not None:
+                self._in_flight, self._ack_due_s = self._in_flight + 1, now_s + _ACK_S
+            return frame
+        self.delivery, self._refresh_due_s = None, now_s + self._refresh_s
+        if delivery.whole:
+            self._ended_s = now_s
         return None
 
-    def _plan(self, snapshot: Snapshot, now_s: float) -> deque[_Step]:
-        receiver = self._receiver
-        wanted = now_s >= self._wanted_s
-        self._whole = wanted and not (self._fix and receiver.sent)
-        self._marks = []
+    def _begin(self, snapshot: Snapshot, now_s: float) -> Delivery:
+        receiver, wanted = self._receiver, now_s >= self._wanted_s
+        whole = wanted and not (self._fix and receiver.sent)
         if wanted:
-            self._wanted_s = inf
-        steps = deque(("eph", s) for s in snapshot.highest_first(receiver.position_at(now_s)))
-        if self._whole:
-            self._starved, self.head, receiver.sent = (
-                not snapshot.ready,
-                1 + SATELLITES_FOR_A_FIX,
-                None,
-            )
-            steps.appendleft(("time", ("gps", 0)))
-            steps.append(("aux", ("gps", 0)))
-            steps += (("alm", satellite) for satellite in snapshot.aid.almanacs)
+            self._wanted_s, self._begun = inf, True
+        if whole:
+            self._starved = not snapshot.ready
             receiver.counts["pushes"] += 1
             receiver.note("Aided" if snapshot.ready else "Not aided: there are no orbits", now_s)
-        return steps
-
-    def _frame(
-        self,
-        kind: str,
-        satellite: SatelliteId,
-        snapshot: Snapshot,
-        now_s: float,
-        arrival: Callable[[], datetime],
-    ) -> bytes | None:
-        messages = snapshot.aid
-        if kind == "time" and not snapshot.clock_fault:
-            time, position = snapshot.leaps.to_gps(arrival()), self._receiver.position_at(now_s)
-            self.time_frame = build_ini(time, self._accuracy_s, position)
-            return self.time_frame
-        if kind == "eph" and (frame := messages.ephemerides.get(satellite)):
-            self._marks.append(crc32(frame).to_bytes(4))
-            return None if self._marks[-1] in (self._receiver.sent or b"") else frame
-        return messages.almanacs.get(satellite) if kind == "alm" else messages.aux * (kind == "aux")
+        return Delivery(receiver, snapshot, self._accuracy_s, whole, now_s)

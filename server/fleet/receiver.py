@@ -15,7 +15,7 @@ _MAX_SPEED_MPS = 50.0
 # With more doubt than this, a position says little about which satellites are up.
 _USELESS_M = 3_000_000.0
 _MAX_EVENTS = 20
-_LAST_WITH_ALP = 7
+_FIRST_WITH_MGA = 8
 _COLUMNS = ("fix", "generation", "ttff_s", "sent", "flash", "flash_ends")
 _DETAILS = ("address", "software", "hardware", "gnss", "antenna", "datum", "profile", "saved")
 
@@ -80,7 +80,11 @@ class Receiver:
 
     @property
     def takes_alp(self) -> bool:
-        return (self.generation or 0) <= _LAST_WITH_ALP
+        return not self.takes_mga
+
+    @property
+    def takes_mga(self) -> bool:
+        return (self.generation or 0) >= _FIRST_WITH_MGA
 
     @property
     def alp_digest(self) -> str | None:

@@ -6,7 +6,6 @@ from datetime import datetime, timedelta
 from math import inf
 
 from alp import Responder
-from server.aiding.aid import INI_BYTES
 from server.aiding.almanacplus import StoredFile
 from server.aiding.snapshot import Snapshot
 from server.config import Profile
@@ -15,9 +14,10 @@ from server.fleet.asking import Asking, Question, Verdict
 from server.fleet.flashing import AID_ALP, Flashing
 from server.fleet.push import Push
 from server.fleet.receiver import Receiver
-from server.fleet.watcher import FRAME_READERS, Watcher
+from server.fleet.watcher import FRAME_READERS, MON_GNSS, Watcher
 from server.fleet.wire import Wire
-from server.ubx import aid, catalogue
+from server.ubx import aid, catalogue, cfg, mga
+from server.ubx.cfg_values import Navx5Mask
 from server.ubx.framing import Frame, Packet, Scanner
 
 AID_ALPSRV = 0x0B32
@@ -27,6 +27,9 @@ _RESYNC_S = 1.0
 _ANSWER_S = 1.0
 MAX_QUEUED_REPLY_BYTES = 16_384
 _POLL_VERSION, _POLL_DATUM = catalogue.poll("MON-VER"), catalogue.poll("CFG-DAT")
+# M8 takes the first. From M9 on it is CFG-VALSET, in RAM, of CFG-NAVSPG-ACKAIDING.
+_ACK_AIDING_M8 = cfg.NAVX5.encode(mask1=Navx5Mask.ACK_AIDING, ackAiding=1)
+_ACK_AIDING = Frame(0x068A, bytes.fromhex("00010000 25001110 01")).encode()
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,8 +63,9 @@ class Session:
         self._responder: Responder | None = None
         self._replies: deque[bytes] = deque()
         self._reply_bytes = 0
-        self._set_up = False
-        self._stirred = False
+        self._set_up = self._stirred = False
+        self._is_mga = receiver.takes_mga
+        self._mga_set_up: list[bytes] = []
 
     @property
     def idle(self) -> bool:
@@ -150,6 +154,10 @@ class Session:
                 reader(watcher, packet, now_s)
             elif packet.key >> 8 == AID_ALP >> 8:
                 self._on_aid(packet, now_s)
+            elif mga.ACK.matches(packet):
+                self.receiver.counts["mga_accepted" if packet.payload[0] else "mga_rejected"] += 1
+                self.push.on_ack(now_s)
+                self._stirred = True
             if watcher.stirred:
                 self._on_news(now_s)
 
@@ -161,6 +169,10 @@ class Session:
             # It has forgotten whatever was not saved.
             self._set_up = False
             self.push.on_boot(now_s)
+        if self._is_mga != self.receiver.takes_mga:
+            self._is_mga = not self._is_mga
+            self._prepare_mga()
+            self.push.start_over(now_s)
         watcher.stirred = watcher.booted = False
         self._stirred = True
 
@@ -170,7 +182,7 @@ class Session:
             self.flashing.on_reply(frame.payload, now_s)
         elif aid.DATA.matches(frame):
             self.push.on_request(now_s)
-        elif frame.key == aid.INI.key and frame.encode() == self.push.time_frame:
+        elif self.push.delivery and frame.encode() == self.push.delivery.time_frame:
             self.receiver.note("The gateway echoes what it is sent. Put it in raw mode", now_s)
 
     def _on_alpsrv(self, payload: bytes) -> None:
@@ -199,6 +211,7 @@ class Session:
 
     def _ask_and_set(self, week: int) -> None:
         self._set_up = True
+        self._prepare_mga()
         self.asking.ask(Question(_POLL_VERSION))
         if self._responder:
             self._enable_alpsrv()
@@ -210,6 +223,13 @@ class Session:
         if self.receiver.id:
             self.asking.ask(Question(_POLL_DATUM, lambda *_: None))
 
+    def _prepare_mga(self) -> None:
+        """These go ahead of the aiding, unawaited: which systems are on, and please acknowledge."""
+        self._mga_set_up.clear()
+        if self._is_mga:
+            ack_aiding = _ACK_AIDING_M8 if self.receiver.generation == 8 else _ACK_AIDING
+            self._mga_set_up += Frame(MON_GNSS, b"").encode(), ack_aiding
+
     def _enable_alpsrv(self) -> None:
         def done(verdict: Verdict, _: bytes, now_s: float) -> None:
             if verdict != "ack":
@@ -218,15 +238,15 @@ class Session:
         self.asking.ask(Question(profiles.set_rate(AID_ALPSRV, 1), done))
 
     def _next_frame(self, snapshot: Snapshot, now_s: float, utc: datetime) -> bytes | None:
-        def arrival() -> datetime:
-            return utc + timedelta(seconds=self.wire.arrival_s(INI_BYTES, now_s) - now_s)
+        def arrival(size: int) -> datetime:
+            return utc + timedelta(seconds=self.wire.arrival_s(size, now_s) - now_s)
 
         if (frame := self.flashing.next_frame(now_s)) or self.flashing.download:
             return frame
         if self._replies:
             return self._next_reply()
-        if (self.push.head or -inf < self.push.due_s <= now_s) and (
-            frame := self.push.next_frame(snapshot, now_s, arrival)
-        ):
+        if self._mga_set_up:
+            return self._mga_set_up.pop(0)
+        if self.push.is_urgent(now_s) and (frame := self.push.next_frame(snapshot, now_s, arrival)):
             return frame
         return self.asking.next_message(now_s) or self.push.next_frame(snapshot, now_s, arrival)

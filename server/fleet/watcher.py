@@ -2,7 +2,7 @@
 
 import re
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import geodesy
 from server.errors import printable
@@ -160,12 +160,8 @@ class Watcher:
         if not cfg.DAT.matches(frame):
             return
         v = cfg.DAT.decode(frame.payload)
-        names = "majA", "flat", "dX", "dY", "dZ", "rotX", "rotY", "rotZ", "scale"
-        keys = "a", "rf", "dx", "dy", "dz", "rx", "ry", "rz", "scale"
-        figures = {key: v[name] for key, name in zip(keys, names, strict=True)}
         try:
-            key = figures | {"convention": "coordinate-frame"} if v["datumNum"] else 0
-            self.set_datum(geodesy.get_datum(key))
+            self.set_datum(datum_of(v) if v["datumNum"] else geodesy.get_datum(0))
         except geodesy.GeodesyError:
             self._datum = self._shift = None
         self._receiver.datum = printable(v["datumName"]) or self._receiver.datum
@@ -218,6 +214,14 @@ FRAME_READERS: dict[int, Callable[[Watcher, Frame, float], None]] = {
     nav.POSLLH.key: Watcher._on_geodetic,
     _NAV_PVT: Watcher._on_pvt,
 }
+
+
+def datum_of(fields: Mapping[str, float]) -> geodesy.Datum:
+    """From the figures of a CFG-DAT."""
+    names = "majA", "flat", "dX", "dY", "dZ", "rotX", "rotY", "rotZ", "scale"
+    keys = "a", "rf", "dx", "dy", "dz", "rx", "ry", "rz", "scale"
+    figures = {key: fields[name] for key, name in zip(keys, names, strict=True)}
+    return geodesy.get_datum({**figures, "convention": "coordinate-frame"})
 
 
 def _with_qzss(gnss: list[str]) -> list[str]:

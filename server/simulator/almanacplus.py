@@ -38,6 +38,12 @@ class Fault(Enum):
     DISCONNECT = "disconnect"
 
 
+def some_faults(rng: random.Random) -> list[Fault]:
+    """Two, early in a download."""
+    faults = [fault for fault in Fault if fault is not Fault.NONE]
+    return [f for _ in range(2) for f in (*[Fault.NONE] * rng.randint(2, 8), rng.choice(faults))]
+
+
 class Flash:
     """`faults` befall its next messages, one each. It navigates unless `halted`."""
 

@@ -9,8 +9,9 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Row, case, func, select
 
 from alp import AlpFile
+from server.aiding.almanacplus import Shelf
 from server.errors import FirstfixError
-from server.orbits.gnsstime import format_utc
+from server.orbits.gnsstime import GpsTime, format_utc
 from server.store.database import Database, notify
 from server.store.presence import living_nodes
 from server.store.tables import alp_files, receivers, rollouts, targets
@@ -40,6 +41,13 @@ class Plan:
     max_failures: int | None = None
     force: bool = False
     automatic: bool = False
+
+
+def file_to_flash(shelf: Shelf, now: GpsTime, days: int | None) -> AlpFile:
+    if stored := shelf.best(now, days) if days else shelf.served(now):
+        return stored.file
+    kind = f"{days}-day " if days else ""
+    raise RolloutError(f"no valid {kind}AlmanacPlus file is stored. Import or upload one")
 
 
 def start_rollout(db: Database, plan: Plan, names: Sequence[str] | None, utc: datetime) -> int:

@@ -2,16 +2,15 @@
 
 from aiohttp import web
 
-from server.web import admin, assistnow, geodesy, openapi
+from server.web import admin, almanacplus, assistnow, geodesy, openapi, receivers, rollouts
 from server.web.context import SERVICES, Services
+from server.web.inputs import MAX_BODY_BYTES
 from server.web.problems import as_problems
-
-MAX_BODY_BYTES = 2**20
 
 
 def build_app(services: Services) -> web.Application:
     app = web.Application(middlewares=[as_problems], client_max_size=MAX_BODY_BYTES)
     app[SERVICES] = services
-    for module in assistnow, admin, geodesy, openapi:
+    for module in assistnow, admin, almanacplus, receivers, rollouts, geodesy, openapi:
         app.add_routes(module.routes)
     return app

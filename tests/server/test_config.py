@@ -77,4 +77,8 @@ async def test_the_first_admin_token_is_shown_once_and_stored_hashed(serve, http
     again = await serve(admin_token=None)
     assert again.new_admin_token is None
     assert (await (await http(again, token)).get("/v1/status")).status == 200
-    assert all(token.encode() not in path.read_bytes() for path in tmp_path.glob("test.db*"))
+    assert all(
+        token.encode() not in path.read_bytes()
+        for path in tmp_path.glob("test.db*")
+        if path.is_file()
+    )

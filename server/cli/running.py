@@ -1,0 +1,47 @@
+"""What the commands that keep running share."""
+
+import asyncio
+import logging
+import signal
+import time
+from collections.abc import Coroutine
+from contextlib import suppress
+from typing import Any
+
+
+def start_logging(level: int) -> None:
+    formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
+    formatter.converter = time.gmtime
+    handler = logging.StreamHandler()
+    handler.setFormatter(formatter)
+    logging.basicConfig(level=logging.WARNING, handlers=[handler])
+    logging.getLogger("server").setLevel(level)
+
+
+def stop_signal() -> asyncio.Event:
+    """Set by Ctrl-C or SIGTERM."""
+    stop = asyncio.Event()
+    for number in signal.SIGINT, signal.SIGTERM:
+        with suppress(NotImplementedError):  # Windows
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    return stop
+
+
+async def until_stopped(work: Coroutine[Any, Any, None]) -> None:
+    task, stop = asyncio.create_task(work), asyncio.create_task(stop_signal().wait())
+    await asyncio.wait([task, stop], return_when=asyncio.FIRST_COMPLETED)
+    task.cancel()
+    with suppress(asyncio.CancelledError):
+        await task
+
+
+def raise_file_limit() -> int | None:
+    """Each link takes a file descriptor. Returns how many there may be, where that is known."""
+    try:
+        import resource
+    except ImportError:  # Windows
+        return None
+    _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(OSError, ValueError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (hard if hard > 0 else 2**20, hard))
+    return resource.getrlimit(resource.RLIMIT_NOFILE)[0]

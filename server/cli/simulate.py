@@ -1,0 +1,97 @@
+"""`firstfix simulate`."""
+
+import asyncio
+import random
+from collections import Counter
+
+import click
+
+from server.cli import options
+from server.cli.running import raise_file_limit, until_stopped
+from server.cli.uplink import with_uplink
+from server.clock import Clock
+from server.config import load_settings
+from server.errors import FirstfixError
+from server.fleet.uplink import Uplink
+from server.simulator.almanacplus import some_faults
+from server.simulator.link import keep_linked
+from server.simulator.receiver import Receiver
+
+_REPORT_S = 5.0
+
+
+@click.command("simulate")
+@click.argument("count", type=click.IntRange(1, 100_000), default=1)
+@click.option(
+    "--prefix", default="sim-", show_default=True, type=options.RECEIVER_ID, help="Of ids."
+)
+@click.option("--seconds", type=click.FloatRange(0, min_open=True), help="Stop after this long.")
+@click.option(
+    "--faulty",
+    type=click.FloatRange(0, 1),
+    default=0,
+    help="The share whose first downloads meet NAKs, lost ACKs and disconnections.",
+)
+@options.clock
+@with_uplink
+def command(
+    uplink: Uplink, count: int, prefix: str, seconds: float | None, faulty: float, clock: str | None
+) -> None:
+    """Run COUNT simulated u-blox 5 receivers against a server.
+
+    Each starts cold, checks the aiding that it gets, and reports a fix once it has the time and
+    four satellites in view. The exit status is 1 if one had no fix or was sent something wrong.
+
+    \b
+    Example:
+      firstfix simulate 100 --server 127.0.0.1:4643 --seconds 30
+    """
+    start = load_settings(None, {"clock": clock}, {}).clock_start
+    raise_file_limit()
+    rng = random.Random(1)
+    receivers = {}
+    for number in range(1, count + 1):
+        receiver = Receiver(None, rng.uniform(-60, 60), rng.uniform(-180, 180))
+        receiver.flash.faults += some_faults(rng) if number <= faulty * count else ()
+        receivers[f"{prefix}{number}"] = receiver
+    asyncio.run(until_stopped(_run(receivers, uplink, Clock(start), seconds)))
+    click.echo(_summary(receivers))
+    if complaints := Counter(text for r in receivers.values() for text in set(r.complaints)):
+        listed = "; ".join(f"{text} ({n} receivers)" for text, n in complaints.most_common(5))
+        raise FirstfixError(f"wrong aiding: {listed}. If the server replays a day, give --clock")
+    if not all(receiver.has_fix for receiver in receivers.values()):
+        raise SystemExit(1)
+
+
+async def _run(
+    receivers: dict[str, Receiver], uplink: Uplink, clock: Clock, seconds: float | None
+) -> None:
+    causes: set[str] = set()
+
+    def tell(cause: str) -> None:
+        if cause not in causes:
+            causes.add(cause)
+            click.echo(f"A link to {uplink.server} failed: {cause}. Retrying.", err=True)
+
+    end_s = clock.monotonic() + (seconds or float("inf"))
+    tasks = [
+        asyncio.create_task(keep_linked(receiver, name, uplink, clock, tell))
+        for name, receiver in receivers.items()
+    ]
+    try:
+        while (left_s := end_s - clock.monotonic()) > _REPORT_S:
+            await clock.sleep(_REPORT_S)
+            click.echo(_summary(receivers))
+        await clock.sleep(left_s)
+    finally:
+        for task in tasks:
+            task.cancel()
+
+
+def _summary(receivers: dict[str, Receiver]) -> str:
+    everyone = receivers.values()
+    return (
+        f"Of {len(receivers)} simulated receivers, {sum(r.has_fix for r in everyone)} have a fix, "
+        f"{sum(r.reader.complete for r in everyone)} have read the AlmanacPlus file, and "
+        f"{sum(bool(r.flash.held) for r in everyone)} hold one in flash."
+    )

@@ -1,0 +1,80 @@
+"""One run of aiding, in the messages that the receiver's generation takes."""
+
+from collections import deque
+from collections.abc import Callable
+from datetime import datetime
+from zlib import crc32
+
+from server.aiding import aid, mga
+from server.aiding.catalog import SatelliteId
+from server.aiding.snapshot import SATELLITES_FOR_A_FIX, Snapshot
+from server.fleet.receiver import Receiver
+
+# When a message of so many bytes would have reached the receiver if written now.
+Arrival = Callable[[int], datetime]
+
+
+class Delivery:
+    """Time, ephemerides, health and almanacs or, unless `whole`, the ephemerides that are new.
+
+    Each frame is looked up when its turn comes, so one that has expired meanwhile is left out.
+    `head` counts the frames still to go before the receiver has enough for a fix.
+    """
+
+    def __init__(
+        self, receiver: Receiver, snapshot: Snapshot, accuracy_s: float, whole: bool, now_s: float
+    ) -> None:
+        self.whole = whole
+        self.is_mga = receiver.takes_mga
+        self.head = (1 + SATELLITES_FOR_A_FIX) * whole
+        self.time_frame = b""
+        self._receiver = receiver
+        self._accuracy_s = accuracy_s
+        self._marks: list[bytes] = []
+        order = snapshot.highest_first(receiver.position_at(now_s))
+        self._steps = deque(("ephemeris", satellite) for satellite in order)
+        if whole:
+            receiver.sent = None
+            self._steps.extendleft([("position", ("", 0)), ("time", ("", 0))])
+            aux = snapshot.mga.aux if self.is_mga else {"gps": [snapshot.aid.aux]}
+            self._steps += (("aux", (gnss, n)) for gnss in aux for n in range(len(aux[gnss])))
+            almanacs = snapshot.mga.almanacs if self.is_mga else snapshot.aid.almanacs
+            self._steps += (("almanac", satellite) for satellite in almanacs)
+
+    def next_frame(self, snapshot: Snapshot, now_s: float, arrival: Arrival) -> bytes | None:
+        """None at the end."""
+        while self._steps:
+            kind, satellite = self._steps.popleft()
+            if satellite[0]:
+                frame = self._orbit_frame(kind, satellite, snapshot)
+            else:
+                frame = None if snapshot.clock_fault else self._ini(kind, snapshot, now_s, arrival)
+            if frame:
+                self.head = max(0, self.head - 1)
+                return frame
+        self._receiver.sent = b"".join(self._marks) or None
+        return None
+
+    def _ini(self, kind: str, snapshot: Snapshot, now_s: float, arrival: Arrival) -> bytes | None:
+        position = self._receiver.position_at(now_s)
+        if kind == "position":
+            return mga.build_position(position) if position and self.is_mga else None
+        if self.is_mga:
+            return mga.build_time(arrival(mga.TIME_BYTES), snapshot.leaps, self._accuracy_s)
+        time = snapshot.leaps.to_gps(arrival(aid.INI_BYTES))
+        self.time_frame = aid.build_ini(time, self._accuracy_s, position)
+        return self.time_frame
+
+    def _orbit_frame(self, kind: str, satellite: SatelliteId, snapshot: Snapshot) -> bytes | None:
+        gnss, number = satellite
+        if self.is_mga and gnss not in (self._receiver.gnss or ["gps"]):
+            return None
+        if kind == "aux":
+            frames = snapshot.mga.aux.get(gnss, ()) if self.is_mga else (snapshot.aid.aux,)
+            return frames[number] if number < len(frames) else None
+        messages = snapshot.mga if self.is_mga else snapshot.aid
+        if kind == "almanac":
+            return messages.almanacs.get(satellite)
+        if frame := messages.ephemerides.get(satellite):
+            self._marks.append(crc32(frame).to_bytes(4))
+        return frame if frame and self._marks[-1] not in (self._receiver.sent or b"") else None

@@ -1,0 +1,75 @@
+"""Flashing AlmanacPlus files to many receivers."""
+
+import asyncio
+from typing import Annotated, Literal
+
+from aiohttp import web
+from msgspec import Meta, Struct
+
+from server.config.links import ID_RULE, is_receiver_id
+from server.config.settings import AlpDays
+from server.errors import printable
+from server.store import rollouts as store
+from server.web import inputs
+from server.web.context import Services, admin_only
+from server.web.problems import ProblemError
+
+routes = web.RouteTableDef()
+
+_PAGE, _MAX_PAGE = 1000, 10_000
+_LISTED, _MAX_LISTED = 20, 200
+
+
+class _Request(Struct, frozen=True, forbid_unknown_fields=True):
+    receivers: Annotated[list[str], Meta(min_length=1)] | Literal["all"]
+    days: AlpDays | None = None
+    concurrency: Annotated[int, Meta(ge=1, le=store.MAX_CONCURRENCY)] = store.DEFAULT_CONCURRENCY
+    max_failures: Annotated[int, Meta(ge=0, le=10**9)] | None = None
+    force: bool = False
+
+
+@routes.post("/v1/rollouts")
+@admin_only
+async def start(request: web.Request, services: Services) -> web.Response:
+    wanted: _Request = await inputs.read_json(request, _Request)
+    names = None if wanted.receivers == "all" else wanted.receivers
+    for at, name in enumerate(names or ()):
+        if not is_receiver_id(name):
+            raise ProblemError(400, f"An id is {ID_RULE}.", f"receivers[{at}]")
+    state = services.state
+    await state.refresh()
+    try:
+        file = store.file_to_flash(state.shelf, state.gps_now(), wanted.days)
+        plan = store.Plan(file, wanted.concurrency, wanted.max_failures, wanted.force)
+        number = await asyncio.to_thread(
+            store.start_rollout, state.db, plan, names, state.clock.now()
+        )
+    except store.RolloutError as error:
+        raise ProblemError(409, f"It cannot start: {error}.") from None
+    services.gateway.registry.nudge()
+    rollout = await asyncio.to_thread(store.get_rollout, state.db, number, 0, _PAGE)
+    return web.json_response(rollout, status=201, headers={"Location": f"/v1/rollouts/{number}"})
+
+
+@routes.get("/v1/rollouts")
+@admin_only
+async def listing(request: web.Request, services: Services) -> web.Response:
+    limit = inputs.integer(request, "limit", _LISTED, _MAX_LISTED)
+    rollouts = await asyncio.to_thread(store.list_rollouts, services.state.db, limit)
+    return web.json_response({"rollouts": rollouts})
+
+
+@routes.get("/v1/rollouts/{id}")
+@routes.delete("/v1/rollouts/{id}")
+@admin_only
+async def one(request: web.Request, services: Services) -> web.Response:
+    db, text = services.state.db, request.match_info["id"]
+    number = int(text) if text.isascii() and text.isdigit() and len(text) < 10 else 0
+    which = *inputs.page(request, _PAGE, _MAX_PAGE), inputs.choice(request, "state", store.STATES)
+    try:
+        if request.method == "DELETE":
+            await asyncio.to_thread(store.cancel_rollout, db, number)
+            services.gateway.registry.nudge()
+        return web.json_response(await asyncio.to_thread(store.get_rollout, db, number, *which))
+    except store.UnknownRolloutError:
+        raise ProblemError(404, f'There is no rollout "{printable(text, 20)}".', "id") from None
