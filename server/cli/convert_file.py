@@ -2,11 +2,8 @@
 
 import io
 import os
-import shutil
-import signal
 import stat
 import sys
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -17,7 +14,8 @@ import click
 from geodesy import Transform
 from geodesy.errors import counted
 from server.cli.convert import accuracy, reporting, with_flags
-from server.errors import FirstfixError, printable
+from server.cli.files import shown, writing
+from server.errors import FirstfixError
 
 Read = Callable[[int], bytes]
 
@@ -35,12 +33,12 @@ def convert_path(
     path, output = (None if str(given) == "-" else given for given in (path, output))
     if path and output and path.exists() and output.is_file() and output.samefile(path):
         raise click.BadParameter("it is the input file", param_hint="-o")
-    name = printable(str(path), 500) if path else "standard input"
+    name = shown(path) if path else "standard input"
     job = Job(transform, Options(suffix=output.suffix if output else None, **chosen))
     with ExitStack() as stack, reporting(name):
         read = stack.enter_context(_reading(path, name, output is not None))
         blocks = convert_file(read, job)[1]
-        with _writing(output) as sink:
+        with writing(output) as sink:
             for block in blocks:
                 sink.write(block)
                 sink.flush()
@@ -91,38 +89,3 @@ def _progress(stream: BinaryIO) -> Iterator[Callable[[int], None]]:
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("", total=status.st_size if stat.S_ISREG(status.st_mode) else None)
         yield lambda size: bar.advance(task, size)
-
-
-@contextmanager
-def _writing(path: Path | None) -> Iterator[BinaryIO]:
-    """A file appears whole or not at all. A device or pipe is written as it is."""
-    try:
-        if path is None:
-            yield sys.stdout.buffer
-        elif path.exists() and not path.is_file():
-            with path.open("wb") as device:
-                yield device
-        else:
-            with _draft_of(path.resolve()) as draft, draft.open("wb") as stream:
-                yield stream
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        name = printable(str(path), 500) if path else "standard output"
-        raise FirstfixError(f"{name}: cannot write it: {error.strerror}") from None
-
-
-@contextmanager
-def _draft_of(target: Path) -> Iterator[Path]:
-    draft = target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}.tmp")
-    with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():
-            # By default this signal ends the process at once, and would leave the draft behind.
-            before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-            stack.callback(signal.signal, signal.SIGTERM, before)
-        draft.touch(exist_ok=False)
-        stack.callback(draft.unlink, missing_ok=True)
-        if target.exists():
-            shutil.copymode(target, draft)
-        yield draft
-        draft.replace(target)

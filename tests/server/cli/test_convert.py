@@ -153,3 +153,17 @@ def test_a_terminal_gets_a_progress_bar(table):
         assert child.stdout.read().decode() == RESULT
     assert b"Converting" in shown
     assert b"%d/%d bytes" % (len(TABLE), len(TABLE)) in shown
+
+
+def test_output_named_dev_stdout_is_appended_where_the_shell_appends(table):
+    log = table.with_name("log")
+    log.write_text("earlier\n")
+    command = [sys.executable, "-m", "server", *SWISS, "-i", table, "-o", "/dev/stdout"]
+    with log.open("ab") as stream:
+        subprocess.run(command, stdout=stream, check=True)
+    assert log.read_text() == "earlier\n" + RESULT
+
+
+def test_converting_does_not_import_the_orbit_readers():
+    code = "import sys, server.cli.convert_file; sys.exit('server.orbits' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
