@@ -71,6 +71,9 @@ class _Table:
         self.axes = ECEF if job.transform.from_ecef else GEODETIC
         self.needed = [*header.columns, *header.sides.values()]
         self.mark = ""
+        self.filler = b' \t"' + header.delimiter
+        self.empty_row = re.compile(rb"\n[%s]*+(?=\n)" % re.escape(self.filler))
+        self.has_empty_rows = False
         if header.sides and job.transform.to_ecef:
             raise GeodesyError(
                 "`to_ecef` needs signed angles, with no hemisphere column.", "to_ecef"
@@ -98,14 +101,21 @@ class _Table:
         return self._finish(self.delimiter.join(cells) + b"\n")
 
     def convert(self, block: bytes, line: int) -> bytes:
-        done = self._all_at_once(block, line)
+        def place(row: int) -> str:
+            return f"line {self._split(block, line)[1][row]}"
+
+        done = None if self.has_empty_rows else self._all_at_once(block, place)
+        if done is None:
+            full = self.empty_row.sub(b"", (b"\n" + block).replace(b"\n\n", b"\n"))[1:]
+            if self.has_empty_rows or len(full) < len(block):
+                self.has_empty_rows, done = True, self._all_at_once(full, place)
         return self._finish(self._row_by_row(block, line) if done is None else done)
 
     def _finish(self, block: bytes) -> bytes:
         ended = block if self.newline == b"\n" else block.replace(b"\n", self.newline)
         return reveal(ended, self.delimiter)
 
-    def _all_at_once(self, block: bytes, line: int) -> bytes | None:
+    def _all_at_once(self, block: bytes, place: Callable[[int], str]) -> bytes | None:
         """For a block whose rows are all good and of the header's width."""
         delimiter, count, stride = self.delimiter, block.count(b"\n"), self.header.width + 1
         # Each line end becomes a cell, so that a column is a slice.
@@ -118,11 +128,6 @@ class _Table:
         points, faults = self._read(columns, stop_early=True)
         if faults:
             return None
-
-        def place(row: int) -> str:
-            above = b"".join(block.split(b"\n", row)[:row])
-            return f"line {line + row + lines_in(above)}"
-
         for column, converted in self._convert(points, columns, place).items():
             cells[column:-1:stride] = converted
         return delimiter.join(cells).replace(delimiter + b"\n" + delimiter, b"\n")
@@ -156,7 +161,7 @@ class _Table:
         """The rows that hold data, their line numbers, and which of them have too many cells."""
         rows: list[list[bytes]] = []
         lines, misfits = [], {}
-        width, filler, spans = self.header.width, b' \t"' + self.delimiter, b"\0" in block
+        width, filler, spans = self.header.width, self.filler, b"\0" in block
         for text in block.split(b"\n")[:-1]:
             row = text.split(self.delimiter)
             if text.startswith(b"#") and len(row) < width:
@@ -188,6 +193,8 @@ class _Table:
         for values, axis, column in zip(points, self.axes, self.header.columns, strict=False):
             cells, side = columns[column], self.header.sides.get(column)
             ddmm = self.job.options.ddmm and axis in LETTERS
+            if axis == "height" and not all(cells):
+                cells = [cell or b"0" for cell in cells]
             is_bare = not ddmm and side is None
             for index in (
                 read_plain(cells, self._mark_byte, values) if is_bare else range(len(cells))
@@ -230,8 +237,9 @@ class _Table:
             heights, before = self._fixed(c, METRE_DECIMALS), given[columns[2]]
             # A height that was not given is not known afterwards either.
             for index in np.flatnonzero(points[2] == 0).tolist():
-                if self.axes == GEODETIC and not cell_text(before[index], self.delimiter):
-                    heights[index] = before[index]
+                cell = before[index]
+                if self.axes == GEODETIC and not (cell and cell_text(cell, self.delimiter)):
+                    heights[index] = cell
             written.append(heights)
         return self._placed(written) | letters
 

@@ -74,7 +74,8 @@ class Job:
         for caveat in result.warnings:
             if caveat.points is not None:
                 kind = replace(caveat, points=None)
-                self._first_places.setdefault(kind, place(int(caveat.points[0])))
+                if kind not in self._first_places:
+                    self._first_places[kind] = place(int(caveat.points[0]))
                 self._counts[kind] += len(caveat.points)
         return np.array(result.coordinates)
 

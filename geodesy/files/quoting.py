@@ -7,11 +7,14 @@ import re
 from collections.abc import Iterator
 from functools import cache
 
+import numpy as np
+
 from geodesy.errors import GeodesyError
 from geodesy.files.source import MAX_LINE_BYTES, as_text
 
-# Text has no NUL, so one can start an escape.
-_DELIMITER, _LF, _CR, _JOINT = b"\0d", b"\0n", b"\0r", b"\0j"
+# Text has no NUL, so one can start an escape. LF's ends in a rare byte, which is quick to look for.
+_DELIMITER, _LF, _CR, _JOINT = b"\0d", b"\0\1", b"\0r", b"\0j"
+_QUOTE = ord('"')
 
 
 @cache
@@ -25,7 +28,9 @@ def _quoted_cell(delimiter: bytes) -> re.Pattern[bytes]:
 def hide(block: bytes, delimiter: bytes) -> tuple[bytes, bool]:
     """The block with LF between its rows, and whether it ends within quotes."""
     unclosed = False
-    if b'"' in block:
+    if b'"' in block and (regular := _hide_regular(block, delimiter)):
+        block = regular
+    elif b'"' in block:
         parts = _quoted_cell(delimiter).split(block)
         if len(parts) > 1:
             unclosed = not parts[-1] and parts[-2].count(b'"') % 2 == 1
@@ -38,14 +43,30 @@ def hide(block: bytes, delimiter: bytes) -> tuple[bytes, bool]:
     return block, unclosed
 
 
+def _hide_regular(block: bytes, delimiter: bytes) -> bytes | None:
+    """The quick way, if quotes stand only where RFC 4180 has them and hold no line end."""
+    codes = np.frombuffer(block, np.uint8)
+    quotes = np.flatnonzero(codes == _QUOTE)
+    neighbours = codes.take(np.concatenate([quotes[::2] - 1, quotes[1::2] + 1]), mode="wrap")
+    if len(quotes) % 2 or neighbours.tobytes().strip(b'"\r\n' + delimiter):
+        return None
+    lengths = np.diff(quotes, prepend=0, append=len(codes))
+    inside = np.repeat(np.arange(len(lengths)) % 2 == 1, lengths)
+    if (inside & ((codes == ord("\n")) | (codes == ord("\r")))).any():
+        return None
+    zeroed: bytes = (codes * ~(inside & (codes == ord(delimiter)))).tobytes()
+    return zeroed.replace(b"\0", _DELIMITER)
+
+
 def reveal(block: bytes, delimiter: bytes) -> bytes:
-    if b"\0" not in block:
-        return block
-    return block.replace(_DELIMITER, delimiter).replace(_LF, b"\n").replace(_CR, b"\r")
+    for escape, meaning in (_DELIMITER, delimiter), (_LF, b"\n"), (_CR, b"\r"):
+        if b"\0" in block:
+            block = block.replace(escape, meaning)
+    return block
 
 
 def lines_in(hidden: bytes) -> int:
-    return hidden.count(b"\n") + (hidden.count(_LF) if b"\0" in hidden else 0)
+    return hidden.count(b"\n") + (hidden.count(_LF) if _LF[1:] in hidden else 0)
 
 
 def whole_rows(blocks: Iterator[bytes], delimiter: bytes, line: int) -> Iterator[tuple[int, bytes]]:

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geodesy import GeodesyError, Transform, convert, parse_angle
+from geodesy.files import delimited, quoting
 from geodesy.files.numbers import write_fixed
 
 CLEAN = "name,lat,lon,height\nZürich,47.25,8.5,408.5\nBern,46.95,7.45,1540.25\n"
@@ -97,10 +98,10 @@ def test_decimal_commas_between_commas_stay_in_quotes(run):
     st.sampled_from(",;\t"),
     st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
 )
-def test_other_columns_survive_whatever_they_hold(run, texts, delimiter, quoting):
+def test_other_columns_survive_whatever_they_hold(run, texts, delimiter, style):
     saved = io.StringIO()
     rows = [[text, 8 + i / 64, text[::-1], 47.5] for i, text in enumerate(texts)]
-    csv.writer(saved, delimiter=delimiter, quoting=quoting).writerows(
+    csv.writer(saved, delimiter=delimiter, quoting=style).writerows(
         [["a", "lon", "b", "lat"], *rows]
     )
     output = io.StringIO(run(saved.getvalue())[0].decode(), newline="")
@@ -201,3 +202,21 @@ def test_bad_rows_are_left_out_when_asked_and_warnings_are_counted_over_blocks(r
     assert "2 points, the first at line 1004" in messages[1]
     assert messages[2].startswith('Skipped line 1005, column "lat"')
     assert messages[-1] == "Skipped 2 more."
+
+
+@settings(max_examples=500)
+@given(st.lists(st.sampled_from(['"', '""', ",", "\n", "\r", " ", "a", '"a,"', ',"']), max_size=9))
+def test_the_quick_and_the_careful_reading_of_quotes_agree(pieces):
+    block = "".join(pieces).encode()
+    quick = quoting.hide(block, b",")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(quoting, "_hide_regular", lambda *_: None)
+        assert quoting.hide(block, b",") == quick
+
+
+def test_empty_rows_and_heights_need_no_slow_reading_and_lines_still_count(run, monkeypatch):
+    monkeypatch.delattr(delimited._Table, "_row_by_row")
+    output, job = run('lat,lon,h\n\n\n\n47,8,\n,,\n "",\n10,10,5\n\n')
+    flat = cells(47, 8).rpartition(",")[0]
+    assert output.decode() == f"lat,lon,h\n{flat},\n{cells(10, 10, 5)}\n"
+    assert "the first at line 8" in job.warnings()[0].message
