@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from geodesy.errors import GeodesyError
 from geodesy.files.delimited import HEAD_BYTES, convert_table
 from geodesy.files.geojson import convert_geojson
+from geodesy.files.header import find_header
 from geodesy.files.job import Job
 from geodesy.files.nmea import ANY_SENTENCE, convert_nmea
 from geodesy.files.source import Read, Source
@@ -34,7 +35,7 @@ _UNUSED_OPTIONS = {
 def convert_file(read: Read, job: Job) -> tuple[str, Iterator[bytes]]:
     """The format, "CSV", "GeoJSON" or "NMEA", and the converted file in blocks."""
     source = Source(read, job.options.encoding)
-    kind, suffix = _kind(source), (job.options.suffix or "").lower()
+    kind, suffix = _kind(source, job), (job.options.suffix or "").lower()
     log_to_table = kind == "NMEA" and suffix in _DELIMITERS
     if _SUFFIXES.get(suffix, kind) != kind and not log_to_table:
         raise GeodesyError(f"This is {kind}, and so is the result. Do not name that {suffix}.")
@@ -43,16 +44,24 @@ def convert_file(read: Read, job: Job) -> tuple[str, Iterator[bytes]]:
         if getattr(holder, name) and not (log_to_table and name == "dms"):
             raise GeodesyError(f"This is {kind}, which `{name}` does not go with.", name)
     if kind == "NMEA":
-        return kind, convert_nmea(source, job, _DELIMITERS.get(suffix))
-    return kind, (convert_geojson if kind == "GeoJSON" else convert_table)(source, job)
+        blocks = convert_nmea(source, job, _DELIMITERS.get(suffix))
+    else:
+        blocks = (convert_geojson if kind == "GeoJSON" else convert_table)(source, job)
+    return kind, _unless_all_bad(blocks, job)
 
 
-def _kind(source: Source) -> str:
+def _unless_all_bad(blocks: Iterator[bytes], job: Job) -> Iterator[bytes]:
+    yield from blocks
+    if job.skipped and not job.converted:
+        raise GeodesyError(f"Every entry is bad. The first is at {job.first_skips[0]}")
+
+
+def _kind(source: Source, job: Job) -> str:
     # A live receiver would take a minute to fill the head.
     head = source.peek(HEAD_BYTES, enough=_is_log)
     if _JSON.match(head):
         return "GeoJSON"
-    if _is_log(head):
+    if _is_log(head) and not _has_header(head, job):
         return "NMEA"
     if not head.strip():
         raise GeodesyError("The input is empty.")
@@ -72,3 +81,15 @@ def _is_log(head: bytes) -> bool:
     """A sentence in quotes is a cell of a table."""
     found = ANY_SENTENCE.search(head)
     return found is not None and not head.endswith(b'"', 0, found.start())
+
+
+def _has_header(head: bytes, job: Job) -> bool:
+    """A table may keep the raw sentence beside its lat and lon. A log's comments may name both."""
+    found = ANY_SENTENCE.search(head)
+    assert found
+    lines = head[: found.start()].splitlines(keepends=True)
+    above = b"".join(line for line in lines if line.endswith((b"\r", b"\n")) and line[:1] != b"#")
+    try:
+        return bool(find_header(above, job.options.columns, job.transform.from_ecef).names)
+    except GeodesyError:
+        return False

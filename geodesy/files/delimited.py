@@ -16,7 +16,7 @@ from geodesy.angles import (
     format_angle,
 )
 from geodesy.documents import read_coordinate
-from geodesy.errors import GeodesyError, counted, quoted
+from geodesy.errors import GeodesyError, counted, listed, quoted
 from geodesy.files.header import Header, find_header, may_be_above_sea_level
 from geodesy.files.job import Floats, Job
 from geodesy.files.numbers import read_plain, write_fixed
@@ -31,6 +31,9 @@ Faults = dict[int, GeodesyError]
 
 _MARK_SAMPLE = 200
 _UNIT = re.compile(r"[(\[]?(?:deg|degrees?|dd|°|m|metres|meters|-|)[)\]]?", re.IGNORECASE)
+_OTHER_UNIT = re.compile(
+    r"[(\[]?(?:ft|f(?:ee|oo)t|[kcm]m|rad(?:ians?)?|gons?|grads?|semicircles?)[)\]]?", re.IGNORECASE
+)
 _LINE = re.compile(rb"[^\r\n]*(\r\n?|\n|\Z)")
 
 
@@ -87,6 +90,15 @@ class _Table:
                 f"Column {quoted(name)} was converted as ellipsoidal height. If it is above sea "
                 "level, give `columns` just the latitude and longitude to leave it alone.",
             )
+        if others := header.other_angles():
+            names = listed(map(quoted, others[:6]), "and")
+            job.note("columns_unchanged", f"{names} were not converted. See `columns`.")
+        if self.axes == GEODETIC and (backwards := header.reversed_angles()):
+            job.note(
+                "sign_assumed",
+                f"In {listed(map(quoted, backwards), 'and')}, a number with no minus or hemisphere "
+                "letter was read as north or east.",
+            )
 
     def heading(self) -> bytes:
         assert self.header_row
@@ -142,6 +154,10 @@ class _Table:
         faults |= misfits
         for index, error in sorted(faults.items()):
             place = f"line {lines[index]}"
+            if self.header.is_contradicted_by(rows[index]):
+                # To skip it would be to misread every row below.
+                cause = "A second header has the coordinates in other columns. Split the file here."
+                raise GeodesyError(f"{place}: {cause}")
             if error.field in self.axes[: len(self.header.columns)]:
                 place += f", {self.header.label(self.header.columns[self.axes.index(error.field)])}"
             self.job.reject(place, error)
@@ -179,9 +195,14 @@ class _Table:
         return rows, lines, misfits
 
     def _has_units(self, row: list[bytes]) -> bool:
-        """Loggers put such a row under the header. One that says feet or radians is a bad row."""
+        """Loggers put such a row under the header. One that says feet is not to be skipped."""
         cells = [cell_text(row[i], self.delimiter) for i in self.header.columns if i < len(row)]
         is_worded = any(cells) and not re.search(rb"\d", b"".join(row))
+        if is_worded and (unit := next(filter(_OTHER_UNIT.fullmatch, cells), None)):
+            raise GeodesyError(
+                f"line {self.header.line + 1}: A column is in {quoted(unit)}, but must be in "
+                "degrees or metres. `columns` can leave a height alone."
+            )
         return is_worded and all(map(_UNIT.fullmatch, cells))
 
     def _read(self, columns: Columns, stop_early: bool = False) -> tuple[Floats, Faults]:

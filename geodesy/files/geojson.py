@@ -36,7 +36,7 @@ def convert_geojson(source: Source, job: Job) -> Iterator[bytes]:
 def _convert_object(stream: JsonStream, writer: "_Writer", separator: bytes) -> Iterator[bytes]:
     place = f"line {stream.line}"
     if stream.peek() == "[":
-        advice = 'Put it in {"type": "FeatureCollection", "features": [...]}.'
+        advice = 'Put features in {"type": "FeatureCollection", "features": [...]}.'
         raise GeodesyError(f"{place}: This is a JSON array, not GeoJSON. {advice}")
     members: dict[str, str] = {}
     box = None

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from itertools import product
 
 from geodesy.errors import GeodesyError, listed, quoted
 from geodesy.files.quoting import cell_text, hide
@@ -29,6 +30,10 @@ _NAMES = {
     "z": ["z"],
 }
 _SIDES = {"lat": "ns|northsouth", "lon": "ew|eastwest"}
+_SIDE_WORDS = {"n", "s", "north", "south"}, {"e", "w", "east", "west"}
+_SAMPLE_ROWS = 50
+_LATITUDE = re.compile(rb"lat|breite", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?\d*[.,]?\d+")
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,28 +53,72 @@ class Header:
     def label(self, column: int) -> str:
         return f"column {quoted(self.names[column]) if self.names else column + 1}"
 
+    def is_contradicted_by(self, row: list[bytes]) -> bool:
+        """Whether this row is a header too, with the coordinates in other columns."""
+        if not self.names:
+            return False
+        cells = [cell_text(cell, self.delimiter) for cell in row]
+        ours = [self.names[column] for column in self.columns]
+        if set(ours) <= set(cells):
+            return list(map(cells.index, ours)) != self.columns
+        if not _LATITUDE.search(b"".join(row)) or any(map(_is_value, cells)):
+            return False
+        found = [_matches(cells, axis) for axis in GEODETIC]
+        return all(found[:2]) and any(
+            theirs and column not in theirs
+            for column, theirs in zip(self.columns, found, strict=False)
+        )
+
+    def other_angles(self) -> list[str]:
+        """The names of the columns left alone, if they seem to hold a position too."""
+        others = [name for i, name in enumerate(self.names or ()) if i not in self.columns]
+        found = [
+            [name for name in others if re.search(rf"\b(?:{_NAMES[axis][0]})\d*\b", _spaced(name))]
+            for axis in _SIDES
+        ]
+        sides = [self.names[i] for i in self.sides.values()] if self.names else []
+        lats, lons = ([name for name in names if name not in sides] for names in found)
+        return lats + lons if lats and lons else []
+
+    def reversed_angles(self) -> list[str]:
+        """Names such as "West Longitude", under which a positive number may be meant as west."""
+        return [
+            self.names[column]
+            for column, words in zip(self.columns, ({"s", "south"}, {"w", "west"}), strict=False)
+            if self.names and column not in self.sides and words & set(_words(self.names[column]))
+        ]
+
 
 def find_header(head: bytes, wanted: str | None, ecef: bool) -> Header:
     axes = ECEF if ecef else GEODETIC
     choices = _choices(wanted, ecef) if wanted is not None else None
     rows: list[list[str]] = []
-    for number, line in enumerate(head.splitlines()[:MAX_TITLE_LINES], 1):
+    lines = head.splitlines()
+    for number, line in enumerate(lines[:MAX_TITLE_LINES], 1):
         for delimiter in filter(line.__contains__, _DELIMITERS):
-            raw = hide(line, delimiter)[0].split(delimiter)
-            cells = [cell_text(cell, delimiter) for cell in raw]
+            cells = _cells(line, delimiter)
             rows.append(cells)
             columns = _chosen(cells, choices) if choices else _recognised(cells, axes)
             if not columns:
                 continue
             numbered = choices and all(choice.isdecimal() for choice in choices)
-            if numbered and any(_is_value(cells[column]) for column in columns):
-                return Header(delimiter, number, len(cells), None, columns, {})
-            return Header(delimiter, number, len(cells), cells, columns, _sides(cells, columns))
+            names = None if numbered and any(_is_value(cells[i]) for i in columns) else cells
+            sample = [_cells(row, delimiter) for row in lines[number - 1 :][:_SAMPLE_ROWS]]
+            sides = {} if ecef else _evident_sides(sample, columns) | _sides(names or [], columns)
+            return Header(delimiter, number, len(cells), names, columns, sides)
     raise _not_found(max(rows, key=len, default=[]), choices, ecef)
 
 
 def may_be_above_sea_level(name: str) -> bool:
     return _is(name, _NAMES["height"][-1])
+
+
+def _cells(line: bytes, delimiter: bytes) -> list[str]:
+    return [cell_text(cell, delimiter) for cell in hide(line, delimiter)[0].split(delimiter)]
+
+
+def _spaced(name: str) -> str:
+    return " ".join(_words(name))
 
 
 def _words(name: str) -> list[str]:
@@ -125,9 +174,10 @@ def _chosen(cells: list[str], choices: list[str]) -> list[int] | None:
     columns = []
     for place, choice in enumerate(choices):
         if choice.isdecimal() and len(choice) < 10:
-            found = [
-                i for i in [int(choice) - 1] if 0 <= i < len(cells) and (cells[i] or place > 1)
-            ]
+            # A title is padded with empty cells. A row that lacks a value has other numbers.
+            may_be_empty = place > 1 or any(map(_NUMBER.fullmatch, cells))
+            index = int(choice) - 1
+            found = [index] if 0 <= index < len(cells) and (cells[index] or may_be_empty) else []
         else:
             found = [i for i, cell in enumerate(cells) if cell == choice] or [
                 i for i, cell in enumerate(cells) if cell.casefold() == choice.casefold()
@@ -154,6 +204,16 @@ def _sides(names: list[str], columns: list[int]) -> dict[int, int]:
             if index not in columns and _is(name, pattern):
                 sides[column] = index
     return sides
+
+
+def _evident_sides(rows: list[list[str]], columns: list[int]) -> dict[int, int]:
+    """N or S beside the latitude and E or W beside the longitude, whatever their columns' names."""
+    for step, row in product((1, -1), rows):
+        sides = {column: column + step for column in columns[:2]}
+        cells = (row[i].casefold() if 0 <= i < len(row) else "" for i in sides.values())
+        if all(cell in words for cell, words in zip(cells, _SIDE_WORDS, strict=True)):
+            return {} if set(sides.values()) & set(columns) else sides
+    return {}
 
 
 def _not_found(names: list[str], choices: list[str] | None, ecef: bool) -> GeodesyError:

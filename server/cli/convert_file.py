@@ -42,9 +42,6 @@ def convert_path(
             for block in blocks:
                 sink.write(block)
                 sink.flush()
-            if job.skipped and not job.converted:
-                first = with_flags(job.first_skips[0])
-                raise FirstfixError(f"{name}: Every entry is bad. The first is at {first}")
     summary = counted(job.converted, "point") + f", {job.skipped:,} skipped" * bool(job.skipped)
     click.echo(f"Converted {summary}. Accuracy: {accuracy(transform.accuracy_m)}", err=True)
     for caveat in job.warnings():

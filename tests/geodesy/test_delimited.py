@@ -220,3 +220,70 @@ def test_empty_rows_and_heights_need_no_slow_reading_and_lines_still_count(run, 
     flat = cells(47, 8).rpartition(",")[0]
     assert output.decode() == f"lat,lon,h\n{flat},\n{cells(10, 10, 5)}\n"
     assert "the first at line 8" in job.warnings()[0].message
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "columns"),
+    [
+        ("", "{},S,{},W", "1,3"),
+        ("", "S,{},W,{}", "2,4"),
+        ("lat,hemisphere,lon,hemisphere\n", "{},S,{},W", None),
+        ("lat,lat_h,lon,lon_h\n", "{},S,{},W", None),
+    ],
+)
+def test_hemisphere_columns_are_known_by_their_letters(run, header, row, columns):
+    output, job = run(header + row.format(33.5, 70.5), "SAN-D", columns=columns)
+    lat, lon, _ = cells(-33.5, -70.5, source="SAN-D").replace("-", "").split(",")
+    assert output.decode() == header + row.format(lat, lon) + "\n"
+    assert notes(job) == ["no_height"]
+
+
+def test_a_compass_point_is_not_a_hemisphere(run):
+    output, _ = run("lat,lon,wind\n47,8,W\n")
+    assert output.decode() == f"lat,lon,wind\n{cells(47, 8).rpartition(',')[0]},W\n"
+
+
+def test_a_table_that_keeps_raw_sentences_is_still_a_table(run):
+    raw = "$GPGLL,4717.11364,N,00833.91565,E,092321.00,A,A*60"
+    output, _ = run(f"lat;lon;h;raw\n47;8;0;{raw}\n")
+    assert output.decode() == f"lat;lon;h;raw\n{cells(47, 8).replace(',', ';')};{raw}\n"
+    assert run(f"# Fix,lat,lon\nNMEA,{raw}\n")[0].endswith(run(f"{raw}\n")[0])
+
+
+@pytest.mark.parametrize(
+    ("content", "columns", "words"),
+    [
+        ("lat,lon,h\ndeg,deg,ft\n47,8,100\n", None, 'line 2: A column is in "ft"'),
+        ("lat,lon\n(rad),(rad)\n0.8,0.1\n", None, "line 2: A column is in"),
+        ("lat,lon\n47,8\nlon,lat\n8,47\n", None, "line 3: A second header"),
+        ("Origin,Lat,Lon\nA,47,8\n\nid,longitude,latitude\n1,8,47\n", None, "line 4: A second"),
+        ("x,y\n8,47\ny,x\n47,8\n", "y,x", "line 3: A second header"),
+        ("lat,lon\n147,8\n", None, "Every entry is bad"),
+    ],
+)
+def test_skipping_does_not_hide_what_would_spoil_every_row(run, content, columns, words):
+    with pytest.raises(GeodesyError, match=words):
+        run(content, columns=columns, skip_bad=True)
+
+
+def test_a_second_header_that_agrees_can_be_skipped(run):
+    assert run("lat,lon\n47,8\nLatitude,Longitude\n47,8\n", skip_bad=True)[1].converted == 2
+
+
+def test_a_first_row_that_lacks_a_value_is_bad_and_not_a_title(run):
+    with pytest.raises(GeodesyError, match="line 1, column 1: The value is missing"):
+        run(",8,a\n47,8,b\n", columns="1,2")
+    assert run("2024 survey,,\n47,8,b\n", columns="1,2")[1].converted == 1
+
+
+@pytest.mark.parametrize(
+    ("header", "expected"),
+    [
+        ("lat,lon,h,dest_lat,dest_lon", ["columns_unchanged"]),
+        ("lat,lon,h,lat2,lon2", ["columns_unchanged"]),
+        ("North Latitude,West Longitude,h,a,b", ["sign_assumed"]),
+        ("lat,lon,h,latency,longest", []),
+    ],
+)
+def test_names_that_hint_at_a_misreading_are_pointed_out(run, header, expected):
+    assert notes(run(f"{header}\n47,8,0,47,8\n")[1]) == expected
