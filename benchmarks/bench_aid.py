@@ -27,13 +27,18 @@ def run() -> Iterator[Result]:
         folder = Path(name)
         day = folder / "day.rnx"
         day.write_bytes(gzip.decompress(data_file(_DAY).read_bytes()))
-        ours, theirs = process_costs(
+        everything = "--format", "mga", "--gnss", "gps,gal,bds,glo,qzss"
+        ours, five, theirs = process_costs(
             [FIRSTFIX, "aid", day, "--at", _AT, "-o", folder / "out.ubx"],
+            [FIRSTFIX, "aid", day, "--at", _AT, *everything, "-o", folder / "out.ubx"],
             [program("convbin", "rtklib"), "-r", "rinex", "-n", folder / "out.nav", day],
         )
         detail = f"{ours.wall_s:.2f} s against {theirs.wall_s:.2f} s."
         yield Result("aid, time", ours.wall_s / theirs.wall_s, "x convbin", detail, at_most=1)
         yield Result("aid, memory", ours.peak_mb, "MB", f"convbin: {theirs.peak_mb:.0f} MB.", 80)
+        detail = f"{five.wall_s:.2f} s against {theirs.wall_s:.2f} s."
+        yield Result("aid for five, time", five.wall_s / theirs.wall_s, "x convbin", detail, 2)
+        yield Result("aid for five, memory", five.peak_mb, "MB", at_most=150)
         for way in "import", "feed":
             idle_ms, busy_ms = asyncio.run(_stalls_ms(day, way))
             yield Result(f"longest stall, {way}", busy_ms, "ms", f"Idle: {idle_ms:.1f} ms.", 50)

@@ -104,9 +104,13 @@ class State:
             if alp_files.TOPIC in changed:
                 files = await asyncio.to_thread(alp_files.load_files, self.db)
                 self.shelf = Shelf(files, self._alp_days)
-            if orbits.TOPIC in changed or abs(now - self._loaded_for) > HOUR_S:
+            if abs(now - self._loaded_for) > HOUR_S:
                 self.catalog = await asyncio.to_thread(orbits.load_catalog, self.db, now)
                 self._loaded_for, self._snapshot = now, None
+            elif orbits.TOPIC in changed:
+                known = self.catalog
+                self.catalog = await asyncio.to_thread(orbits.load_catalog, self.db, now, known)
+                self._snapshot = None
             self._revisions = revisions
         self._review_alp()
         if self._review() or changed:

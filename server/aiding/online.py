@@ -1,20 +1,28 @@
 """A request to the AssistNow Online service, and its reply."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
 from datetime import datetime
+from functools import lru_cache
 from math import degrees, nan
+from typing import NamedTuple
 from urllib.parse import unquote
 
+from server.aiding import mga
 from server.aiding.aid import build_ini
 from server.aiding.catalog import SatelliteId
 from server.aiding.snapshot import Snapshot
 from server.errors import FirstfixError, printable
+from server.orbits.kepler import Horizon, Vector
 from server.orbits.records import GNSS_LETTERS
 from server.ubx.ini import Position
+from server.ubx.mga import GNSS_IDS
 
+DEFAULT_TIME_ACCURACY_S = 10
+DEFAULT_POSITION_ACCURACY_M = 300_000
+WORST_POSITION_ACCURACY_M = 6_000_000
+HEIGHTS_M = -1000, 50_000
 _DATATYPES = ("eph", "alm", "aux", "pos")
-_GNSS_IDS = {"0": "gps", "2": "gal", "3": "bds", "5": "qzss", "6": "glo"}
+_GNSS_IDS = {str(number): gnss for gnss, number in GNSS_IDS.items()}
 # A satellite this far below the horizon can rise within ten minutes.
 _RISING_DEG = 5
 _EARTH_RADIUS_M = 6_371_000
@@ -25,8 +33,8 @@ class ParameterError(FirstfixError):
         super().__init__(f"{name}: {cause}")
 
 
-@dataclass(frozen=True, slots=True)
-class OnlineRequest:
+class OnlineRequest(NamedTuple):
+    form: str
     gnss: frozenset[str]
     datatypes: frozenset[str]
     position: Position | None
@@ -38,62 +46,112 @@ class OnlineRequest:
 
 def split_query(query: str) -> dict[str, str]:
     """u-blox's clients separate pairs with ";" as well as "&", and a key may stand alone."""
-    pairs = (pair.partition("=") for pair in query.replace("&", ";").split(";") if pair)
+    pairs = [pair.partition("=") for pair in query.replace("&", ";").split(";") if pair]
+    if "%" not in query:
+        return {key.lower(): value for key, _, value in pairs}
     return {unquote(key).strip().lower(): unquote(value).strip() for key, _, value in pairs}
+
+
+def parse_format(query: Mapping[str, str]) -> str:
+    form = (query.get("format") or "mga").lower()
+    if form not in ("mga", "aid"):
+        raise ParameterError("format", f"{_unknown(form)}; choose from mga, aid")
+    return form
+
+
+def parse_gnss(name: str, text: str) -> frozenset[str]:
+    return _choices(name, text, tuple(GNSS_LETTERS))
 
 
 def parse_request(query: Mapping[str, str]) -> OnlineRequest:
     """Unknown keys are ignored: deployed clients cannot be corrected."""
-    form = (query.get("format") or "mga").lower()
-    if form != "aid":
-        cause = "mga, the default, is not served yet" if form == "mga" else _unknown(form)
-        raise ParameterError("format", f"{cause}; ask for format=aid")
     position = None
-    height_m = parse_number(query, "alt", -1000, 50_000, 0)
-    accuracy_m = parse_number(query, "pacc", 0, 6_000_000, 300_000)
+    height_m = parse_number(query, "alt", *HEIGHTS_M, 0)
+    accuracy_m = parse_number(
+        query, "pacc", 0, WORST_POSITION_ACCURACY_M, DEFAULT_POSITION_ACCURACY_M
+    )
     if query.get("lat") or query.get("lon"):
         lat_deg = parse_number(query, "lat", -90, 90, None)
         lon_deg = parse_number(query, "lon", -180, 180, None)
         position = Position(lat_deg, lon_deg, height_m, accuracy_m)
     return OnlineRequest(
-        gnss=_choices("gnss", query.get("gnss") or "gps", tuple(GNSS_LETTERS)),
-        datatypes=_choices("datatype", query.get("datatype", "eph,alm,aux"), _DATATYPES),
-        position=position,
-        time_accuracy_s=parse_number(query, "tacc", 0, 3600, 10),
-        latency_s=parse_number(query, "latency", 0, 3600, 0),
-        only_in_view=query.get("filteronpos", "0").lower() not in ("0", "false"),
-        only=_satellites(query["filteronsv"]) if query.get("filteronsv") else None,
+        parse_format(query),
+        parse_gnss("gnss", query.get("gnss") or "gps"),
+        _choices("datatype", query.get("datatype", "eph,alm,aux"), _DATATYPES),
+        position,
+        parse_number(query, "tacc", 0, 3600, DEFAULT_TIME_ACCURACY_S),
+        parse_number(query, "latency", 0, 3600, 0),
+        query.get("filteronpos", "0").lower() not in ("0", "false"),
+        _satellites(query["filteronsv"]) if query.get("filteronsv") else None,
     )
 
 
 def build_reply(
     request: OnlineRequest, snapshot: Snapshot, utc: datetime, clock_accuracy_s: float
 ) -> bytes:
-    """In the order of u-blox's service: time, ephemerides, almanacs, then HUI."""
-    position, wanted = request.position, request.datatypes
-    frames = [
-        build_ini(
-            snapshot.leaps.to_gps(utc).plus(request.latency_s),
-            max(request.time_accuracy_s, clock_accuracy_s),
-            position if "pos" in wanted else None,
-        )
-    ]
-    messages = snapshot.aid
+    """In the order of u-blox's service: time, position, ephemerides, almanacs, then the rest."""
+    form, position, wanted = request.form, request.position, request.datatypes
+    accuracy_s = max(request.time_accuracy_s, clock_accuracy_s)
+    told = position if "pos" in wanted else None
+    if form == "aid":
+        frames = [build_ini(snapshot.leaps.to_gps(utc).plus(request.latency_s), accuracy_s, told)]
+    else:
+        if request.latency_s:
+            # By way of GPS time, since a leap second may lie between.
+            utc = snapshot.leaps.to_utc(snapshot.leaps.to_gps(utc).plus(request.latency_s))
+        frames = [mga.build_time(utc, snapshot.leaps, accuracy_s)]
+        if told:
+            frames.append(mga.build_position(told))
     if "eph" in wanted:
-        lowest_deg = -90.0
-        if position and request.only_in_view:
-            # Moving along the ground tilts the horizon and adds parallax, a third as much again.
-            lowest_deg = -_RISING_DEG - degrees(position.accuracy_m / _EARTH_RADIUS_M) * 4 / 3
-        frames += [
-            messages.ephemerides.get(satellite, b"")
-            for satellite in snapshot.highest_first(position, lowest_deg)
-            if satellite[0] in request.gnss and (request.only is None or satellite in request.only)
-        ]
+        frames += ephemerides_for(
+            snapshot, form, request.gnss, position, request.only_in_view, request.only
+        )
+    stock = _stock(snapshot, form, request.gnss)
     if "alm" in wanted:
-        frames += [frame for (gnss, _), frame in messages.almanacs.items() if gnss in request.gnss]
-    if "aux" in wanted and "gps" in request.gnss:
-        frames.append(messages.aux)
+        frames.append(stock.almanacs)
+    if "aux" in wanted:
+        frames.append(stock.aux)
     return b"".join(frames)
+
+
+def ephemerides_for(
+    snapshot: Snapshot,
+    form: str,
+    gnss: frozenset[str],
+    position: Position | None,
+    only_in_view: bool,
+    only: Collection[SatelliteId] | None = None,
+) -> list[bytes]:
+    """Their frames, the highest first if there is a position."""
+    stock = _stock(snapshot, form, gnss)
+    sky = stock.sky.values() if only is None else [stock.sky[s] for s in stock.sky if s in only]
+    if position is None:
+        return [frame for _, frame in sky]
+    lowest_deg = -90.0
+    if only_in_view:
+        # Moving along the ground tilts the horizon and adds parallax, a third as much again.
+        lowest_deg = -_RISING_DEG - degrees(position.accuracy_m / _EARTH_RADIUS_M) * 4 / 3
+    return Horizon(position.lat_deg, position.lon_deg).highest_first(sky, lowest_deg)
+
+
+class _Stock(NamedTuple):
+    """What a snapshot has in one format for some constellations."""
+
+    sky: dict[SatelliteId, tuple[Vector, bytes]]
+    almanacs: bytes
+    aux: bytes
+
+
+# Each entry keeps its snapshot alive. There are 64 ways to ask, of which a fleet uses a few.
+@lru_cache(maxsize=64)
+def _stock(snapshot: Snapshot, form: str, gnss: frozenset[str]) -> _Stock:
+    messages = snapshot.aid if form == "aid" else snapshot.mga
+    aux = {"gps": (snapshot.aid.aux,)} if form == "aid" else snapshot.mga.aux
+    return _Stock(
+        {s: (snapshot.positions_m[s], f) for s, f in messages.ephemerides.items() if s[0] in gnss},
+        b"".join(frame for s, frame in messages.almanacs.items() if s[0] in gnss),
+        b"".join(frame for name, frames in aux.items() if name in gnss for frame in frames),
+    )
 
 
 def parse_number(
@@ -113,6 +171,7 @@ def parse_number(
     return value
 
 
+@lru_cache(maxsize=256)
 def _choices(name: str, text: str, known: tuple[str, ...]) -> frozenset[str]:
     chosen = frozenset(filter(None, map(str.strip, text.lower().split(","))))
     if unknown := chosen.difference(known):

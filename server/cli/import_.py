@@ -22,9 +22,9 @@ from server.store.ingest import ingest
 def command(files: tuple[Path, ...], config: Path | None, **flags: str | None) -> None:
     """Store orbit files. A running server takes them up by itself.
 
-    Reads RINEX navigation, YUMA, SEM and UBX captures, plain or as gzip, .Z or zip. Each file is
-    stored whole or not at all. If one is refused the others are still stored, and the exit
-    status is 1.
+    Reads RINEX navigation, YUMA, SEM, RTCM 3, AlmanacPlus files and UBX captures with AID or MGA
+    messages, plain or as gzip, .Z or zip. Each file is stored whole or not at all. If one is
+    refused the others are still stored, and the exit status is 1.
 
     \b
     Example:

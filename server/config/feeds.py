@@ -10,6 +10,11 @@ from server.config.values import NAME_PATTERN
 from server.orbits.readers.archives import MAX_FILE_BYTES
 
 _HOST_AND_PORT = re.compile(r"(\A|@)([^:@]+|\[.+\])(:\d*)?\Z")
+_REMOTE = ("http", "https", "ntrip", "ntrips")
+
+
+def is_ntrip(url: str) -> bool:
+    return urlsplit(url).scheme in ("ntrip", "ntrips") if "://" in url else False
 
 
 class Feed(Struct, frozen=True, forbid_unknown_fields=True):
@@ -23,15 +28,27 @@ class Feed(Struct, frozen=True, forbid_unknown_fields=True):
     timeout_s: Annotated[float, Meta(gt=0, le=3600)] = 120
     max_bytes: Annotated[int, Meta(ge=1, le=MAX_FILE_BYTES)] = MAX_FILE_BYTES
 
+    @property
+    def live(self) -> bool:
+        return is_ntrip(self.urls[0])
+
     def __post_init__(self) -> None:
         for url in self.urls:
             parts = urlsplit(url)
-            if "://" in url and parts.scheme not in ("http", "https", "file"):
-                raise ValueError(f"{parts.scheme}: URLs are not supported, only http, https, file")
-            if parts.scheme.startswith("http") and not parts.hostname:
+            if "://" in url and parts.scheme not in (*_REMOTE, "file"):
+                raise ValueError(
+                    f"{parts.scheme}: URLs are not supported, only {', '.join(_REMOTE)}, file"
+                )
+            if parts.scheme in _REMOTE and not parts.hostname:
                 raise ValueError("a URL has no host")
-            if parts.scheme.startswith("http") and not _HOST_AND_PORT.search(parts.netloc):
+            if parts.scheme in _REMOTE and not _HOST_AND_PORT.search(parts.netloc):
                 raise ValueError('a URL has a bad port. In a password, write "/" as %2F')
+            if is_ntrip(url) != self.live:
+                raise ValueError("a feed's URLs are either all NTRIP or all files")
+            if self.live and (
+                not parts.path.strip("/") or "@" in parts.path + parts.query + parts.fragment
+            ):
+                raise ValueError("an NTRIP URL is ntrip://USER:PASSWORD@HOST:PORT/MOUNTPOINT")
             if parts.scheme == "file" and parts.netloc not in ("", "localhost"):
                 raise ValueError("a file URL has three slashes, as in file:///srv/orbits")
             if not url.strip() or re.search(r"\{(?!(Y|yy|D)\})", url):

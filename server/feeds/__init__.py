@@ -1,1 +1,1 @@
-"""Fetching files on a schedule."""
+"""Fetching files on a schedule, and following live streams."""

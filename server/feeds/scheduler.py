@@ -6,12 +6,14 @@ import random
 from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from typing import Any
 
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 
 from server.config import Feed
 from server.errors import FirstfixError
+from server.feeds.live import LiveFeed
 from server.feeds.run import FeedRun
 from server.feeds.sources import Sources, redacted
 from server.orbits.gnsstime import DAY_S, HOUR_S, format_utc
@@ -54,6 +56,7 @@ class Scheduler:
         self._rng = random.Random()
         self._states: dict[str, FeedState] = {}
         self._running: dict[str, asyncio.Task[Run]] = {}
+        self._live: dict[str, LiveFeed] = {}
         self._failing: dict[str, str] = {}
         self._reported: set[str] = set()
         self._jobs = AsyncIOScheduler(timezone=UTC, job_defaults={"misfire_grace_time": None})
@@ -66,7 +69,10 @@ class Scheduler:
         self._jobs.start()
         self._repeat("-prune", HOUR_S, HOUR_S / 60, self._prune)
         for feed in self.feeds.values() if self.fetching else ():
-            self._schedule(feed)
+            if feed.live:
+                self._follow(feed)
+            else:
+                self._schedule(feed)
 
     async def stop(self) -> None:
         if self._jobs.running:
@@ -84,18 +90,19 @@ class Scheduler:
         if state.last_start - now > timedelta(days=1):
             return 0  # another era: a replay, or a clock that has been put right
         planned_s = (state.next_run - state.last_start).total_seconds()
-        if not state.failures:
+        if not state.failures and not feed.live:
             planned_s = delay_s(feed, 0, 0, self._rng)
         return max(0, planned_s - max(0, (now - state.last_start).total_seconds()))
 
     async def run(self, name: str) -> Run:
         """Run the feed now, or join the run that is under way."""
         feed, state = self.feeds[name], self._states.get(name)
+        connected = feed.live and state and not state.failures
+        if name not in self._running and not connected and (wait_s := self._rest_s(feed)):
+            raise TooSoonError(feed, wait_s)
+        if feed.live:
+            return await (self._live.get(name) or self._follow(feed)).check()
         if name not in self._running:
-            if state:
-                since_s = abs((self._state.clock.now() - state.last_start).total_seconds())
-                if since_s < feed.min_interval_s:
-                    raise TooSoonError(feed, feed.min_interval_s - since_s)
             self._running[name] = self._spawn(self._run(feed))
         return await asyncio.shield(self._running[name])
 
@@ -115,6 +122,22 @@ class Scheduler:
                 }
             )
         return feeds
+
+    def _rest_s(self, feed: Feed) -> float:
+        """What is left of the feed's `min_interval_s`."""
+        if (state := self._states.get(feed.name)) is None:
+            return 0
+        since_s = abs((self._state.clock.now() - state.last_start).total_seconds())
+        return max(0, feed.min_interval_s - since_s)
+
+    def _follow(self, feed: Feed) -> LiveFeed:
+        live = self._live[feed.name] = LiveFeed(feed, self._state, partial(self._heard, feed.name))
+        self._spawn(live.keep_up(self._rest_s(feed)))
+        return live
+
+    def _heard(self, name: str, state: FeedState, run: Run) -> None:
+        self._states[name] = state
+        self._report(name, run)
 
     async def _run(self, feed: Feed) -> Run:
         clock, db = self._state.clock, self._state.db

@@ -4,7 +4,8 @@ import asyncio
 import os
 import re
 import ssl
-from contextlib import suppress
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from email.utils import parsedate_to_datetime
@@ -18,6 +19,7 @@ import aiohttp
 from server.aiding.clockcheck import Witnesses
 from server.clock import Clock
 from server.config import Feed
+from server.config.feeds import is_ntrip
 from server.errors import FirstfixError, printable
 
 _MAX_REDIRECTS = 5
@@ -41,6 +43,17 @@ class Fetched:
     version: Version
 
 
+@asynccontextmanager
+async def deadline(clock: Clock, seconds: float) -> AsyncIterator[None]:
+    """`asyncio.timeout` by our clock."""
+    async with asyncio.timeout(None) as limit:
+        timer = clock.call_later(seconds, lambda: limit.reschedule(0))
+        try:
+            yield
+        finally:
+            timer.cancel()
+
+
 def is_http(url: str) -> bool:
     return url.lower().startswith(("http://", "https://"))
 
@@ -53,7 +66,8 @@ def local_path(url: str) -> Path:
 
 def redacted(url: str) -> str:
     """Without the password and the query, either of which may be a secret."""
-    return printable(re.sub(r"(?<=://).*@|\?.*", "", url) if is_http(url) else url)
+    remote = is_http(url) or is_ntrip(url)
+    return printable(re.sub(r"(?<=://).*@|\?.*", "", url) if remote else url)
 
 
 def folder_files(folder: Path) -> list[str]:
@@ -89,12 +103,8 @@ class Sources:
 
     async def _download_in_time(self, url: str, feed: Feed, known: Version) -> Fetched:
         try:
-            async with asyncio.timeout(None) as limit:
-                timer = self._clock.call_later(feed.timeout_s, lambda: limit.reschedule(0))
-                try:
-                    return await self._download(url, feed, known)
-                finally:
-                    timer.cancel()
+            async with deadline(self._clock, feed.timeout_s):
+                return await self._download(url, feed, known)
         except TimeoutError:
             raise FetchError(f"no complete answer within {feed.timeout_s:g} s") from None
         except (aiohttp.ClientError, OSError, ValueError) as error:

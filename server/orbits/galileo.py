@@ -15,7 +15,7 @@ _PLAUSIBLE = {
     "sqrt_a": (5250, 5480),
     "e": (0, 0.2),
     "i0": (radians(47), radians(60)),
-    "omega_dot": (-1.5e-8, -3e-9),
+    "omega_dot": (-1.5e-8, -5e-10),
 }
 
 

@@ -13,10 +13,15 @@ UNHEALTHY = 4  # the top bit of Bn
 _MU = 3.986004418e14
 _EARTH_RATE = 7.292115e-5
 _J2_RADIUS_SQUARED = 1.08262575e-3 * 6_378_136.0**2
-# A Runge-Kutta step of this length is good to a few decimetres.
+# A Runge-Kutta step of this length is good to about a metre.
 _STEP_S = 460
 _CHANNELS = range(-7, 7)
 _STATE = ("x", "y", "z", "vx", "vy", "vz", "ax", "ay", "az")
+
+
+def flags_say_unhealthy(ln: int, almanac_known: int, almanac_usable: int) -> bool:
+    """The two other words on health, besides Bn, that RINEX and RTCM pass on."""
+    return bool(ln or (almanac_known and not almanac_usable))
 
 
 def _channel_defect(record: Record) -> str | None:

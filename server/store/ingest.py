@@ -7,6 +7,7 @@ from server.aiding.almanacplus import SYNTHETIC_MARK, require_current
 from server.errors import BadFileError
 from server.orbits.gnsstime import LeapTable
 from server.orbits.readers import read_file
+from server.orbits.readers.reading import Reading
 from server.orbits.screening import explain
 from server.store.alp_files import add_file
 from server.store.database import Database
@@ -24,8 +25,11 @@ class Ingested:
 
 def ingest(db: Database, data: bytes, source: str, utc: datetime) -> Ingested:
     """Raises BadFileError, having stored nothing, if the file is of no use."""
+    return ingest_reading(db, read_file(data, LeapTable().to_gps(utc)), source, utc)
+
+
+def ingest_reading(db: Database, reading: Reading, source: str, utc: datetime) -> Ingested:
     now = LeapTable().to_gps(utc)
-    reading = read_file(data, now)
     for file in reading.alp_files:
         require_current(file, now)
         if not db.demo and SYNTHETIC_MARK in file.data:

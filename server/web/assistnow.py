@@ -1,13 +1,30 @@
 """The routes that stand in for u-blox's services. Errors are plain text, as clients expect."""
 
+from datetime import datetime
+
 from aiohttp import web
 
-from server.aiding import online
+from server.aiding import offline, online
+from server.aiding.snapshot import Snapshot
+from server.state import State
+from server.web import almanacplus
 from server.web.context import SERVICES, admits_client
 
 routes = web.RouteTableDef()
 
 _TEXT = {"X-Content-Type-Options": "nosniff"}
+_ONLINE, _OFFLINE = (
+    {
+        "Content-Type": "application/ubx",
+        "Content-Disposition": f"attachment; filename=mga{service}.ubx",
+        "Cache-Control": "no-store",
+    }
+    for service in ("online", "offline")
+)
+_NO_PREDICTIONS = (
+    "No MGA-ANO data is stored for these constellations and days. Firstfix cannot make it: "
+    "import a reply of u-blox's offline service, or add a feed for one.\n"
+)
 
 
 def client_query(request: web.Request) -> dict[str, str]:
@@ -25,15 +42,30 @@ async def online_data(request: web.Request) -> web.Response:
         wanted = online.parse_request(client_query(request))
     except online.ParameterError as error:
         raise web.HTTPBadRequest(text=f"{error}\n", headers=_TEXT) from None
-    clock = services.state.clock
-    snapshot = services.state.snapshot(clock.now())
+    utc = services.state.clock.now()
+    snapshot = _snapshot(services.state, utc)
+    body = online.build_reply(wanted, snapshot, utc, services.settings.clock_accuracy_s)
+    return web.Response(body=body, headers=_ONLINE)
+
+
+@routes.get("/GetOfflineData.ashx")
+async def offline_data(request: web.Request) -> web.StreamResponse:
+    state, query = request.app[SERVICES].state, client_query(request)
+    try:
+        if online.parse_format(query) == "aid":
+            return almanacplus.offline_reply(request, query)
+        wanted = offline.parse_request(query)
+    except online.ParameterError as error:
+        raise web.HTTPBadRequest(text=f"{error}\n", headers=_TEXT) from None
+    utc = state.clock.now()
+    body = offline.build_reply(wanted, state.catalog, _snapshot(state, utc), utc)
+    if body is None:
+        raise web.HTTPServiceUnavailable(text=_NO_PREDICTIONS)
+    return web.Response(body=body, headers=_OFFLINE)
+
+
+def _snapshot(state: State, utc: datetime) -> Snapshot:
+    snapshot = state.snapshot(utc)
     if snapshot.clock_fault:
         raise web.HTTPServiceUnavailable(text=f"{snapshot.clock_fault}. No aiding is sent.\n")
-    return web.Response(
-        body=online.build_reply(wanted, snapshot, clock.now(), services.settings.clock_accuracy_s),
-        content_type="application/ubx",
-        headers={
-            "Content-Disposition": "attachment; filename=mgaonline.ubx",
-            "Cache-Control": "no-store",
-        },
-    )
+    return snapshot

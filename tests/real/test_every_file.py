@@ -1,5 +1,7 @@
 """Each real file gives the records that counting its lines says it holds."""
 
+from math import pi
+
 import pytest
 
 from server.orbits.gps import GpsAlmanac, GpsEphemeris
@@ -7,14 +9,18 @@ from server.orbits.readers import read_file
 from server.orbits.readers.archives import unpack
 from server.orbits.screening import screen
 from tests.conftest import DATA
-from tests.support import sky
+from tests.support import icd_mga, sky
 
 # Each was looked at. Those of brdc2420 are L2C (CNAV) records that a merger put in a RINEX 2 file:
 # their toe, 23:30, is no multiple of 16 s, and they claim accuracies of 64 to 2048 m.
 WITHHELD = {
-    "brdc0670.26n": [4],
-    "brdc1820.10n": [1],
-    "brdc2420.18n.gz": [4, 10, 12, 15, 24, 25, 27, 29],
+    # C14's last record before a manoeuvre, once healthy and once not.
+    "BRD400DLR_S_20230710000_01D_MN.rnx.gz": ["C14", "C14"],
+    # Unhealthy, in the middle of a manoeuvre.
+    "BRDC00IGS_R_20230010000_01D_MN.rnx.gz": ["J07"],
+    "brdc0670.26n": ["G04"],
+    "brdc1820.10n": ["G01"],
+    "brdc2420.18n.gz": ["G04", "G10", "G12", "G15", "G24", "G25", "G27", "G29"],
 }
 
 
@@ -35,7 +41,7 @@ def test_navigation_file(data, name):
     expected = sum(gps_records_in(member.decode("latin-1")) for _, member in unpack(content))
     assert sum(isinstance(record, GpsEphemeris) for record in reading.records) == expected
     assert reading.damage == []
-    assert sorted(record.svid for record in screen(reading.records)) == WITHHELD.get(name, [])
+    assert sorted(record.name for record in screen(reading.records)) == WITHHELD.get(name, [])
 
 
 def test_one_almanac_as_yuma_and_as_sem_gives_the_same_bits(data):
@@ -57,9 +63,14 @@ def test_a_broadcast_almanac_is_served_when_the_ephemerides_bear_it_out(data):
     assert not any(satellite.almanac_derived for satellite in served)
 
 
-def test_a_qzss_almanac_is_read_and_left_unused(data):
-    reading = read_file((data / "almanac/q2019034.alm").read_bytes(), sky.NOW)
-    assert (reading.records, reading.damage, reading.unused) == ([], [], {"QZSS": 4})
+def test_a_qzss_almanac_is_served_as_offsets_from_its_nominal_orbit(data):
+    records = sky.records_of((data / "almanac/q2019034.alm").read_bytes())
+    frames = sky.snapshot_of(records, sky.NOON.replace(2019, 2, 4)).mga.almanacs
+    first, *_, last = icd_mga.of_kind(b"".join(frames.values()), "MGA-QZSS-ALM")
+    assert list(frames) == [("qzss", svid) for svid in (1, 2, 3, 7)]
+    assert first["e"] + 0.06 == pytest.approx(0.0754337883, abs=3e-7)
+    assert (first["deltai"] + 0.25) * pi == pytest.approx(0.7204137038, abs=4e-6)
+    assert max(last["e"], abs(last["deltai"])) < 0.001
 
 
 def test_a_receivers_answers_to_polls_are_read(data):

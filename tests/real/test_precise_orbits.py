@@ -7,6 +7,7 @@ import pytest
 from server.aiding.snapshot import build_snapshot
 from server.orbits.gnsstime import GpsTime
 from server.orbits.gps import GpsEphemeris
+from server.orbits.readers import read_file
 from server.orbits.screening import screen
 from tests.support import icd, sky
 from tests.support.sp3 import read_sp3
@@ -26,7 +27,8 @@ def misses(catalog, gps_s, truth, kind):
 @pytest.fixture(scope="module")
 def new_year(data):
     paths = (data / f"nav/BRDC00IGS_R_{day}0000_01D_MN.rnx.gz" for day in (2022365, 2023001))
-    return sky.catalog_of(sky.records_of(*(path.read_bytes() for path in paths)))
+    readings = (read_file(path.read_bytes(), sky.NOW, ["gps"]) for path in paths)
+    return sky.catalog_of(record for reading in readings for record in reading.records)
 
 
 @pytest.mark.parametrize(("kind", "limit_m"), [("ephemeris", 10), ("almanac", 10_000)])

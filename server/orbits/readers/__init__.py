@@ -1,6 +1,7 @@
 """Orbit files in, records out. Formats and compression are told apart by content alone."""
 
 import re
+from collections.abc import Collection
 
 from alp import AlpError, AlpFile
 from alp.file import MAGIC
@@ -11,16 +12,21 @@ from server.orbits.readers.archives import unpack
 from server.orbits.readers.capture import read_capture
 from server.orbits.readers.reading import Reading, TooManyRecordsError
 from server.orbits.readers.rinex import RINEX_START, read_rinex
+from server.orbits.readers.rtcm import read_rtcm
 from server.orbits.readers.text import decode_lines, head_of
+from server.orbits.records import GNSS_LETTERS
 from server.ubx.framing import SYNC
 
 _MARKUP = re.compile(r"\s*<|.{0,1000}?<(!doctype|html)", re.IGNORECASE | re.DOTALL)
-_UNKNOWN = "this is not RINEX navigation data, an almanac, an AlmanacPlus file or a UBX capture"
+_UNKNOWN = (
+    "this is not RINEX navigation data, an almanac, an AlmanacPlus file, "
+    "a UBX capture or RTCM 3 with ephemerides"
+)
 
 
-def read_file(data: bytes, now: GpsTime) -> Reading:
+def read_file(data: bytes, now: GpsTime, gnss: Collection[str] = tuple(GNSS_LETTERS)) -> Reading:
     """Everything usable in a file or archive. `now` resolves 10-bit weeks."""
-    reading = Reading()
+    reading = Reading(gnss)
     refusals = []
     for member, content in unpack(data):
         reading.member = f"{printable(member)} " if member else ""
@@ -59,5 +65,12 @@ def _read_member(data: bytes, now: GpsTime, reading: Reading) -> None:
         read_yuma(decode_lines(data), now, reading)
     elif SEM_START.search(head):
         read_sem(decode_lines(data), now, reading)
-    elif not read_capture(data, now, reading):
-        raise BadFileError(_UNKNOWN)
+    else:
+        # A receiver's log can hold both RTCM and UBX, and the orbits may be in either.
+        has_rtcm = read_rtcm(data, now, reading)
+        try:
+            if not read_capture(data, now, reading) and not has_rtcm:
+                raise BadFileError(_UNKNOWN)
+        except BadFileError as error:
+            if not has_rtcm or isinstance(error, TooManyRecordsError):
+                raise

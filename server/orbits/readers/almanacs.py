@@ -4,12 +4,13 @@ import re
 from collections.abc import Iterator
 
 from server.errors import BadFileError
-from server.orbits import gps
+from server.orbits import gps, qzss
 from server.orbits.bitfields import SEMICIRCLE
 from server.orbits.gnsstime import WEEK_S, GpsTime, past_week
 from server.orbits.readers.fortran import number
 from server.orbits.readers.reading import DamageError, Reading
 from server.orbits.readers.text import Lines
+from server.orbits.records import LAST_SVID
 
 YUMA_START = re.compile(r"almanac for PRN|^[ \t]*ID\s*:\s*\d+\s*^[ \t]*Health\s*:", re.I | re.M)
 # The count and a title, the week and toa, then the first PRN.
@@ -17,7 +18,7 @@ SEM_START = re.compile(
     r"^[ \t]*\d{1,2}\b.*\n\s*\d{1,4}[ \t]+\d{1,6}[ \t]*\n\s*\d{1,3}[ \t]*$", re.M
 )
 
-_QZSS_PRNS = range(193, 207)
+_QZSS_PRNS = range(qzss.PRN_OFFSET + 1, qzss.PRN_OFFSET + LAST_SVID["qzss"] + 1)
 # By the start of each label, without spaces: writers differ in the rest.
 _YUMA_LABELS = {
     "id": "svid", "health": "health", "eccentricity": "e", "timeofapp": "toa",
@@ -48,7 +49,6 @@ def read_yuma(lines: Lines, now: GpsTime, reading: Reading) -> None:
             if not whole and expected is not None and values["week"] % 1024 != expected % 1024:
                 raise DamageError("the file is cut short in this record")
             week_before = int(values["week"])
-            values["delta_i"] = values["i0"] - gps.ALMANAC_INCLINATION
             _add(values, now, reading)
         except DamageError as error:
             reading.skip(f"line {line_number}", str(error))
@@ -101,7 +101,11 @@ def read_sem(lines: Lines, now: GpsTime, reading: Reading) -> None:
                 _check_sem_start(values, reading)
             for name in _SEM_SEMICIRCLES:
                 values[name] *= SEMICIRCLE
-            _add(values, now, reading)
+            if values["svid"] in _QZSS_PRNS:
+                # SEM gives the inclination as an offset, and for QZSS does not say from what.
+                reading.unused["QZSS"] += 1
+            else:
+                _add(values | {"i0": values["delta_i"] + gps.ALMANAC_INCLINATION}, now, reading)
         except DamageError as error:
             reading.skip(f"line {window[0][0]}", str(error))
         window, lost_from = [], None
@@ -132,12 +136,12 @@ def _check_sem_start(values: dict[str, float], reading: Reading) -> None:
 
 def _add(values: dict[str, float], now: GpsTime, reading: Reading) -> None:
     svid = int(values["svid"])
-    if svid in _QZSS_PRNS:
-        reading.unused["QZSS"] += 1
-        return
-    if svid not in gps.SVIDS:
+    if svid not in gps.SVIDS and svid not in _QZSS_PRNS:
         raise DamageError(f"GPS has no PRN {svid}")
     if not (0 <= values["week"] < _MAX_WEEK and 0 <= values["toa"] < WEEK_S):
         raise DamageError("its week or time of applicability is out of range")
     toa = GpsTime.of(past_week(int(values["week"]), now), round(values["toa"]))
-    reading.add(gps.GpsAlmanac(svid, toa, gps.GpsAlmanac.table.quantise(values)))
+    if svid in _QZSS_PRNS:
+        reading.add(qzss.QzssAlmanac.from_elements(svid - qzss.PRN_OFFSET, toa, values))
+    else:
+        reading.add(gps.GpsAlmanac.from_elements(svid, toa, values))

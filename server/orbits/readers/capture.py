@@ -7,6 +7,7 @@ from statistics import median_low
 from server.errors import BadFileError
 from server.orbits import gps
 from server.orbits.gnsstime import DAY_S, GpsTime, past_week
+from server.orbits.readers import capture_mga
 from server.orbits.readers.reading import DamageError, Reading
 from server.orbits.records import Ephemeris, Record
 from server.ubx import aid
@@ -25,11 +26,14 @@ def read_capture(data: bytes, now: GpsTime, reading: Reading) -> bool:
     scanner = Scanner()
     # A log repeats its polls. Each frame is kept once, with its place in the file.
     frames: dict[Frame, int] = {}
+    mga_frames: dict[Frame, int] = {}
     count = 0
     for count, frame in enumerate(_frames(data, scanner), 1):
         if frame.key in _NAMES and len(frame.payload) > aid.ABSENT_SIZE:
             frames.setdefault(frame, count)
-            reading.check_size(len(frames))
+        elif frame.key in capture_mga.KEYS:
+            mga_frames.setdefault(frame, count)
+        reading.check_size(len(frames) + len(mga_frames))
     if not count:
         return False
     reading.found_format("UBX")
@@ -43,9 +47,11 @@ def read_capture(data: bytes, now: GpsTime, reading: Reading) -> bool:
                 records += _orbit(frame, now)
         except (MalformedError, DamageError) as error:
             reading.skip(f"frame {frames[frame]}", str(error))
-    if not records:
+    damaged = reading.damaged
+    records += capture_mga.read_mga(mga_frames, reading)
+    if not records and reading.damaged == damaged:
         raise BadFileError(
-            f"none of its {count} UBX frames is an AID-EPH, AID-ALM or AID-HUI with orbit data"
+            f"none of its {count} UBX frames is an AID-EPH, AID-ALM, AID-HUI or MGA with orbit data"
         )
     for record in records:
         reading.add(record)

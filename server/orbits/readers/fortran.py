@@ -8,6 +8,9 @@ from server.orbits.readers.reading import DamageError
 _NUMBER = re.compile(r" *([-+]?(?:\d+\.?\d*|\.\d+)([DdEe][-+]?\d{2,3})?)", re.ASCII)
 # Beyond any field of any format here, and small enough that scaling cannot overflow.
 _LARGEST = 1e15
+_FIELD = r"[ -]\d?\.\d{12,13}e[-+]\d\d"
+_REGULAR = re.compile(rf"(?:{_FIELD}| {{19}})*", re.ASCII)
+_CUTS = [slice(at, at + 19) for at in range(0, 32 * 19, 19)]
 
 
 def number(text: str) -> float:
@@ -44,3 +47,22 @@ def numbers(line: str, start: int, width: int, count: int) -> list[float | None]
             raise DamageError(f'"{match[1]}" is cut short or out of its column')
         values[column] = number(match[1])
     return values
+
+
+def regular_numbers(text: str) -> list[float | None] | None:
+    """Up to 32 fields of 19 columns, as nearly all writers print them, else None.
+
+    Five times as fast as `numbers`, which reads or explains the rest.
+    """
+    text = text.lower().replace("d", "e")
+    count = len(text) // 19
+    marks = text[15::19]
+    if not _REGULAR.fullmatch(text) or marks.count("e") + marks.count(" ") != count:
+        return None
+    try:
+        values = [
+            float(text[cut]) if m == "e" else None for cut, m in zip(_CUTS, marks, strict=False)
+        ]
+    except ValueError:
+        return None
+    return values if max(map(abs, filter(None, values)), default=0) < _LARGEST else None

@@ -1,13 +1,14 @@
 """What came out of one file."""
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from alp import AlpFile
 from server.errors import BadFileError
-from server.orbits.records import Record
+from server.orbits.records import GNSS_LETTERS, GNSS_TITLES, Record
 
-# A month of GPS is 14,000 records and a day of all constellations 20,000.
+# A month of GPS is 14,000 records and a day of all constellations 6,000.
 MAX_RECORDS = 50_000
 _MAX_NOTES = 20
 
@@ -18,11 +19,12 @@ class DamageError(Exception):
 
 @dataclass
 class Reading:
-    """`unused` counts sound records of other constellations and signals.
+    """`unused` counts sound records of other signals, and of constellations not `wanted`.
 
     `damage` describes the first few of the `damaged` records.
     """
 
+    wanted: Collection[str] = tuple(GNSS_LETTERS)
     formats: list[str] = field(default_factory=list)
     records: list[Record] = field(default_factory=list)
     alp_files: list[AlpFile] = field(default_factory=list)
@@ -36,8 +38,12 @@ class Reading:
             self.formats.append(name)
 
     def add(self, record: Record) -> None:
-        self.records.append(record)
-        self.check_size()
+        # Leap seconds are filed under GPS, but concern all.
+        if record.gnss in self.wanted or record.kind == "leap_seconds":
+            self.records.append(record)
+            self.check_size()
+        elif record.svid:
+            self.unused[GNSS_TITLES[record.gnss]] += 1
 
     def skip(self, place: str, cause: str) -> None:
         self.damaged += 1
@@ -55,10 +61,12 @@ class Reading:
         kinds = Counter(record.kind for record in self.records)
         parts = [f"{kinds['ephemeris']} ephemerides"] if kinds["ephemeris"] else []
         parts += [f"{kinds['almanac']} almanacs"] if kinds["almanac"] else []
+        parts += [f"{kinds['prediction']} MGA-ANO"] if kinds["prediction"] else []
         names = {"ionosphere": "ionosphere", "utc": "UTC", "leap_seconds": "leap seconds"}
+        names |= {"time_offset": "time offsets", "health": "health"}
         parts += [name for kind, name in names.items() if kinds[kind]]
         parts += [f"a {file.days}-day file" for file in self.alp_files[:7]]
-        text = f"{', '.join(self.formats)}: {', '.join(parts) or 'no GPS data'}"
+        text = f"{', '.join(self.formats)}: {', '.join(parts) or 'nothing of use'}"
         if self.unused:
             text += f"; {self.unused.total()} records not used ({', '.join(sorted(self.unused))})"
         if self.damaged:

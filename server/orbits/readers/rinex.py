@@ -8,10 +8,11 @@ from statistics import median_low
 
 from server.errors import BadFileError, printable
 from server.orbits.gnsstime import GpsTime
-from server.orbits.readers import rinex_gps
+from server.orbits.readers import rinex_gps, rinex_others, rinex_parameters
 from server.orbits.readers.reading import DamageError, Reading
 from server.orbits.readers.rinex_gps import Block
 from server.orbits.readers.text import Lines
+from server.orbits.records import GNSS_LETTERS, LAST_SVID, Ephemeris
 
 RINEX_START = re.compile(r"RINEX VERSION / TYPE|CRINEX VERS", re.IGNORECASE)
 
@@ -19,6 +20,15 @@ _SYSTEMS = {
     "G": "GPS", "E": "Galileo", "C": "BeiDou", "R": "GLONASS", "J": "QZSS", "S": "SBAS",
     "I": "NavIC",
 }  # fmt: skip
+_NAMES = {letter: gnss for gnss, letter in GNSS_LETTERS.items()}
+# RINEX 4's names for the messages that u-blox receivers are aided with.
+_MESSAGES = {"G": "LNAV", "J": "LNAV", "E": "INAV IFNV", "C": "D1 D2 D1D2", "R": "FDMA"}
+_PARSERS = {
+    "E": rinex_others.parse_galileo,
+    "C": rinex_others.parse_beidou,
+    "R": rinex_others.parse_glonass,
+    "J": rinex_gps.parse_qzss,
+}
 _V2_SYSTEMS = {"N": "G", "G": "R", "H": "S", "E": "E", "L": "E", "J": "J"}
 _OTHER_TYPES = {"O": "an observation", "M": "a meteorological", "C": "a clock"}
 _MAX_HEADER_LINES = 5000
@@ -69,9 +79,10 @@ class _File:
         for ephemeris in rinex_gps.ephemerides(self._ephemerides):
             self._reading.add(ephemeris)
         # The header's parameters carry no date of their own. A few records are strays.
-        date = median_low(self._dates) if self._dates else self._other_date
+        dates = [parsed.toe for parsed in self._ephemerides] or self._dates
+        date = median_low(dates) if dates else self._other_date
         if date is not None:
-            rinex_gps.read_header(header, date.day_start, self._reading)
+            rinex_parameters.read_header(header, date.day_start, self._reading)
         return self._next_file
 
     def _header(self, lines: Lines) -> Block:
@@ -131,25 +142,39 @@ class _File:
         system = self._system(block)
         if not system:
             raise DamageError(f'"{printable(block[0][1].strip(), 30)}" does not begin a record')
-        kind = "EPH"
+        kind, gnss, reading = "EPH", _NAMES.get(system, ""), self._reading
         if self._version == 4:
             _, kind, _, message, *_ = [*block[0][1].upper().split(), "", "", ""]
             block = block[1:]
-            if system == "G" and message != "LNAV":
-                self._reading.unused[f"GPS {printable(message, 4)}"] += 1
+            if gnss in reading.wanted and message not in _MESSAGES[system].split():
+                reading.unused[f"{_SYSTEMS[system]} {printable(message, 4)}"] += 1
                 return
-        if system != "G":
-            self._reading.unused[_SYSTEMS[system]] += 1
+        if gnss not in reading.wanted:
+            reading.unused[_SYSTEMS[system]] += 1
             if self._other_date is None and block and kind == "EPH":
                 with suppress(DamageError):
                     self._other_date = rinex_gps.epoch(block[0][1], self._version)[1]
         elif kind == "EPH":
-            parsed = rinex_gps.parse_ephemeris(block, self._version)
-            self._ephemerides.append(parsed)
-            self._dates.append(parsed.toe)
-            self._reading.check_size(len(self._ephemerides))
-            if len(block) > rinex_gps.EPHEMERIS_LINES:
-                number = block[rinex_gps.EPHEMERIS_LINES][0]
-                self._reading.skip(f"line {number}", "these lines belong to no record")
-        elif record := rinex_gps.parse_parameters(kind, block):
-            self._reading.add(record)
+            self._ephemeris(system, block)
+        elif record := rinex_parameters.parse_parameters(gnss, kind, block):
+            reading.add(record)
+
+    def _ephemeris(self, system: str, block: Block) -> None:
+        reading = self._reading
+        if system == "G":
+            self._ephemerides.append(rinex_gps.parse_ephemeris(block, self._version))
+            reading.check_size(len(self._ephemerides))
+        else:
+            record: Ephemeris | None = None
+            if system != "E" or not rinex_others.is_fnav(block):
+                record = _PARSERS[system](block, self._version)
+            if record is None:
+                reading.unused["Galileo FNAV"] += 1
+            elif system == "R" and record.svid > LAST_SVID["glo"]:
+                reading.unused["GLONASS under test"] += 1
+            else:
+                reading.add(record)
+                self._dates.append(record.epoch)
+        most = 5 if system == "R" else len(rinex_gps.FIELDS)
+        if len(block) > most:
+            reading.skip(f"line {block[most][0]}", "these lines belong to no record")

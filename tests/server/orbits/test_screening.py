@@ -96,5 +96,5 @@ def test_a_wrong_pair_is_no_manoeuvre_when_the_true_pair_is_there_too():
 def test_a_record_dated_a_week_late_is_withheld_and_a_true_one_is_not():
     history, (true,) = run(1, 0, 2, 4), run(1, 4 + 168)
     late = replace(history[-1], epoch=true.epoch, sent=None)
-    assert list(screen([*history, late])) == list(screen([late], history)) == [late]
+    assert list(screen([*history, late])) == list(screen([late], lambda _: history)) == [late]
     assert screen([*history, true]) == {}

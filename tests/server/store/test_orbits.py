@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -7,7 +8,7 @@ from server.simulator.constellation import Constellation, write_rinex
 from server.store import orbits
 from server.store.ingest import ingest, prune
 from server.ubx import aid
-from tests.support import sky
+from tests.support import mixed, sky
 from tests.support.sky import NOON, NOW, SKY, toe
 
 
@@ -67,3 +68,42 @@ def test_pruning_counts_from_the_newest_orbit_and_not_from_the_clock(db):
     add(db, *(SKY.ephemeris(1, toe(24 * day)) for day in (-20, -9, -7, 0)))
     prune(db, NOON + timedelta(days=3650))
     assert orbits.load_catalog(db, NOW).extent == (toe(-24 * 7), toe(0))
+
+
+def test_a_file_with_nothing_new_makes_no_server_reload(db):
+    ingest(db, sky.rinex(), "test", NOON)
+    before = db.revisions()
+    ingest(db, sky.rinex(), "test", NOON)
+    assert db.revisions() == before
+
+
+def test_a_catalog_that_is_kept_up_equals_one_loaded_afresh(db):
+    first, wrong = SKY.ephemeris(1, toe(0)), SKY.ephemeris(1, toe(2), m0=0)
+    steps = [
+        lambda: add(db, replace(first, sent=None)),
+        lambda: add(db, first),
+        lambda: add(db, wrong),
+        lambda: ingest(db, sky.rinex(), "test", NOON),
+        lambda: add(db, replace(SKY.ephemeris(2, toe(2)), sent=None), SKY.ephemeris(2, toe(-500))),
+        lambda: prune(db, NOON),
+        lambda: ingest(db, mixed.rinex(), "test", NOON),
+        lambda: add(db, SKY.ephemeris(2, toe(2))),
+    ]
+    kept = None
+    for step in steps:
+        step()
+        kept = orbits.load_catalog(db, NOW, kept)
+        ours, afresh = (
+            sky.build_snapshot(catalog, NOON, clock_trusted=True)
+            for catalog in (kept, orbits.load_catalog(db, NOW))
+        )
+        assert (ours.aid, ours.mga) == (afresh.aid, afresh.mga)
+    assert [record.key for record in kept.withheld] == [wrong.key]
+    assert len(ours.mga.ephemerides) == 31 + sum(mixed.COUNTS.values())
+    add(db, SKY.ephemeris(3, toe(2)))
+    assert orbits.load_catalog(db, NOW, kept).by_key[wrong.key] is kept.by_key[wrong.key]
+
+
+def test_a_lone_record_is_compared_with_stored_days(db):
+    add(db, SKY.ephemeris(1, toe(-74)), SKY.ephemeris(1, toe(-72)))
+    assert add(db, SKY.ephemeris(1, toe(0), m0=2)).withheld

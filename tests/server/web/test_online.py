@@ -8,7 +8,7 @@ from yarl import URL
 from server.orbits.kepler import Horizon
 from server.store.ingest import ingest
 from server.store.tokens import create_token
-from tests.support import icd, sky
+from tests.support import icd, icd_mga, mixed, sky
 from tests.support.clock import ManualClock
 from tests.support.peer import Peer
 
@@ -16,6 +16,7 @@ from tests.support.peer import Peer
 @pytest.fixture(autouse=True)
 def _stocked(db):
     ingest(db, sky.rinex(), "test", sky.NOON)
+    ingest(db, mixed.rinex().replace(b"\nJ0", b"\nI0"), "test", sky.NOON)
 
 
 @pytest.fixture
@@ -95,3 +96,35 @@ async def test_a_wrong_host_clock_gives_no_time(serve, http):
     reply = await client.get("/GetOnlineData.ashx?format=aid")
     assert (reply.status, "The clock reads" in await reply.text()) == (503, True)
     assert (await (await client.get("/v1/status")).json())["clock_ok"] is False
+
+
+async def test_mga_is_the_default_and_comes_in_the_services_order(get):
+    query = "gnss=glo,gps,qzss;datatype=eph,alm,aux,pos;lat=1;lon=2;alt=3;latency=1.5;tacc=0"
+    body = await (await get(query)).read()
+    names = [name.removeprefix("MGA-") for name, _ in icd_mga.messages(body)]
+    assert names[:2] == ["INI-TIME-UTC", "INI-POS-LLH"]
+    assert sorted(names[2:37]) == ["GLO-EPH"] * 4 + ["GPS-EPH"] * 31
+    assert names[37:] == ["GPS-ALM"] * 31 + ["GPS-HEALTH", "GPS-IONO", "GPS-UTC"]
+    assert icd_mga.time_of(body) == sky.NOON + timedelta(seconds=1.5)
+    assert icd_mga.of_kind(body, "MGA-INI-TIME-UTC")[0]["taccns"] == 10**8
+
+
+async def test_filters_across_constellations(get):
+    async def sent(query):
+        body = await (await get(f"gnss=gps,gal,bds;datatype=eph;{query}")).read()
+        return [(name[4:7], payload[2]) for name, payload in icd_mga.messages(body)[1:]]
+
+    assert await sent("filteronsv=0:3,2:11,3:60,6:9") == [("GPS", 3), ("GAL", 11), ("BDS", 60)]
+    accuracies_m = 0, 2_000_000, 6_000_000
+    near, far, widest = [await sent(f"lat=47;lon=8;filteronpos;pacc={m}") for m in accuracies_m]
+    assert 0 < len(near) < len(far) < len(widest)
+    assert near == widest[: len(near)]
+
+
+async def test_a_constellation_without_data_is_left_out_and_shown(serve, http):
+    client = await http(await serve())
+    body = await (await client.get("/GetOnlineData.ashx?gnss=qzss")).read()
+    assert [name for name, _ in icd_mga.messages(body)] == ["MGA-INI-TIME-UTC"]
+    status = (await (await client.get("/v1/status")).json())["gnss"]
+    counts = {gnss: has["ephemerides"] for gnss, has in status.items()}
+    assert counts == mixed.COUNTS | {"gps": 31, "qzss": 0}

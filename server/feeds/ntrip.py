@@ -1,0 +1,81 @@
+"""One connection to an NTRIP caster."""
+
+import asyncio
+import os
+import socket
+import ssl
+from base64 import b64encode
+from collections.abc import AsyncGenerator
+from urllib.parse import quote, unquote, unquote_to_bytes, urlsplit
+
+from server.clock import Clock
+from server.feeds.sources import FetchError, deadline
+from server.orbits.readers.ntrip import CasterReply, NtripError
+from server.orbits.readers.rtcm import RtcmScanner
+
+_PORTS = {"ntrip": 2101, "ntrips": 443}
+_PIECE_BYTES = 2**16
+# Casters ban clients that keep trying with a wrong password or mount point.
+_AFTER_REFUSAL_S = 60
+
+
+def build_request(url: str) -> bytes:
+    """In version 2, which a version 1 caster answers in its own way."""
+    parts = urlsplit(url)
+    lines = [
+        f"GET {quote(unquote(parts.path))} HTTP/1.1",
+        f"Host: {parts.netloc.rpartition('@')[2].encode('idna').decode()}",
+        "Ntrip-Version: Ntrip/2.0",
+        "User-Agent: NTRIP Firstfix",
+        "Connection: close",
+    ]
+    if parts.username is not None:
+        login = unquote_to_bytes(f"{parts.username}:{parts.password or ''}")
+        lines.append(f"Authorization: Basic {b64encode(login).decode()}")
+    return "\r\n".join([*lines, "", ""]).encode()
+
+
+async def messages(url: str, timeout_s: float, clock: Clock) -> AsyncGenerator[list[bytes], None]:
+    """Ephemeris messages as they come, until a FetchError says why they have stopped."""
+    parts, reply, scanner = urlsplit(url), CasterReply(), RtcmScanner()
+    writer = None
+    try:
+        # Loading the system's certificates takes tens of milliseconds.
+        secure = parts.scheme == "ntrips"
+        tls = await asyncio.to_thread(ssl.create_default_context) if secure else None
+        async with deadline(clock, timeout_s):
+            port = parts.port or _PORTS[parts.scheme]
+            reader, writer = await asyncio.open_connection(parts.hostname, port, ssl=tls)
+        writer.write(build_request(url))
+        while True:
+            payloads: list[bytes] = []
+            # For an ephemeris, not for any byte: a stream of observations alone is of no use.
+            async with deadline(clock, timeout_s):
+                while not payloads:
+                    if reply.ended or not (piece := await reader.read(_PIECE_BYTES)):
+                        raise FetchError("the caster closed the connection")
+                    payloads = scanner.feed(reply.feed(piece))
+                    # A read from a full buffer does not let other tasks run.
+                    await asyncio.sleep(0)
+            yield payloads
+    except NtripError as error:
+        raise FetchError(str(error), _AFTER_REFUSAL_S) from None
+    except TimeoutError:
+        awaited = "ephemeris" if reply.accepted else "answer"
+        raise FetchError(f"no {awaited} within {timeout_s:g} s") from None
+    except (OSError, ValueError) as error:
+        raise FetchError(_cause(error, connected=writer is not None)) from None
+    finally:
+        if writer:
+            writer.transport.abort()
+
+
+def _cause(error: Exception, connected: bool) -> str:
+    if connected:
+        return "the connection was cut"
+    if isinstance(error, ssl.SSLError):
+        return "TLS failed; the certificate may not be trusted, or the clock may be wrong"
+    if isinstance(error, socket.gaierror | ValueError):
+        return "the host's name does not resolve"
+    code = getattr(error, "errno", None)
+    return f"cannot connect: {os.strerror(code)}" if code else "cannot connect"

@@ -1,0 +1,175 @@
+"""The legacy port's sockets: TCP and, if asked for, UDP."""
+
+import asyncio
+import re
+import socket
+from collections.abc import AsyncIterator
+from contextlib import ExitStack, asynccontextmanager
+from typing import Any, cast
+
+from server.aiding import legacy
+from server.aiding.online import ParameterError
+from server.clock import Timer
+from server.config import Address, Settings
+from server.state import State
+
+MAX_CONNECTIONS = 2000
+MAX_REQUEST_BYTES = 1024
+# From connecting to the request's end, and again from the reply to the client's closing.
+TIMEOUT_S = 20.0
+# u-blox's own client sends no line end. A modem can pause longer in the middle of a request.
+SILENCE_S = 0.5
+LONG_SILENCE_S = 2.0
+# A reply is some forty times its request, and a UDP source can be forged.
+UDP_WINDOW_S = 60.0
+UDP_PER_SOURCE = 6
+UDP_IN_ALL = 6000
+_UDP_BUFFER_BYTES = 2**18
+_BACKLOG = 1024
+_LINE_END = re.compile(rb"[\r\n\0]")
+_BLANK = b"\r\n\0 "
+
+
+@asynccontextmanager
+async def listening(state: State, settings: Settings) -> AsyncIterator[Address]:
+    """Serves until it is left. Raises OSError if the address cannot be bound."""
+    loop, port = asyncio.get_running_loop(), _Port(state, settings)
+    with ExitStack() as stack:
+        stack.callback(port.close)
+        host, number = Address.parse(settings.legacy)
+        server = await loop.create_server(lambda: _Connection(port), host, number, backlog=_BACKLOG)
+        stack.callback(server.close)
+        for tcp in server.sockets if settings.legacy_udp else ():
+            udp = stack.enter_context(socket.socket(tcp.family, socket.SOCK_DGRAM))
+            if tcp.family == socket.AF_INET6:
+                udp.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
+            udp.bind(tcp.getsockname())
+            transport, _ = await loop.create_datagram_endpoint(lambda: _Datagrams(port), sock=udp)
+            stack.callback(transport.abort)
+        yield Address(*server.sockets[0].getsockname()[:2])
+
+
+class _Port:
+    def __init__(self, state: State, settings: Settings) -> None:
+        self.clock = state.clock
+        # The oldest first.
+        self.connections: dict[asyncio.Transport, None] = {}
+        self._state = state
+        self._settings = settings
+
+    def answer(self, line: bytes) -> bytes:
+        """Raises ParameterError."""
+        request, settings = legacy.split_request(line), self._settings
+        if settings.access == "token" and not self._state.allows(request.get("pwd"), "client"):
+            raise ParameterError("pwd", "authorization failed")
+        utc = self.clock.now()
+        snapshot = self._state.snapshot(utc)
+        return legacy.build_reply(
+            request, snapshot, utc, settings.clock_accuracy_s, settings.legacy_max_bytes
+        )
+
+    def close(self) -> None:
+        for transport in list(self.connections):
+            transport.abort()
+
+
+class _Connection(asyncio.Protocol):
+    def __init__(self, port: _Port) -> None:
+        self._port = port
+        self._request = b""
+        self._answered = False
+        self._silence: Timer | None = None
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        connections = self._port.connections
+        # The oldest goes, not the newest, or idle sockets could shut every tracker out.
+        if len(connections) >= MAX_CONNECTIONS:
+            oldest = next(iter(connections))
+            del connections[oldest]
+            oldest.abort()
+        connections[self._transport] = None
+        self._deadline = self._port.clock.call_later(TIMEOUT_S, self._time_out)
+
+    def data_received(self, data: bytes) -> None:
+        if self._answered:
+            return
+        text = (self._request + data).lstrip(_BLANK)
+        self._request, *after = _LINE_END.split(text[: MAX_REQUEST_BYTES + 1], 1)
+        if len(self._request) > MAX_REQUEST_BYTES:
+            self._send(legacy.error_reply(f"the request is over {MAX_REQUEST_BYTES} bytes long"))
+        elif after:
+            self._answer()
+        elif self._request:
+            if self._silence:
+                self._silence.cancel()
+            wait_s = SILENCE_S if legacy.looks_whole(self._request) else LONG_SILENCE_S
+            self._silence = self._port.clock.call_later(wait_s, self._answer)
+
+    def eof_received(self) -> None:
+        if self._request and not self._answered:
+            self._answer()
+
+    def connection_lost(self, error: Exception | None) -> None:
+        self._port.connections.pop(self._transport, None)
+        self._stop_timers()
+
+    def _time_out(self) -> None:
+        self._send(legacy.error_reply(f"no whole request came within {TIMEOUT_S:g} s"))
+
+    def _answer(self) -> None:
+        try:
+            self._send(self._port.answer(self._request))
+        except ParameterError as error:
+            self._send(legacy.error_reply(str(error)))
+
+    def _send(self, reply: bytes) -> None:
+        self._answered = True
+        self._stop_timers()
+        self._deadline = self._port.clock.call_later(TIMEOUT_S, self._transport.abort)
+        self._transport.write(reply)
+        # Only our half is closed. A late LF on a closed socket would reset it, and lose the reply.
+        try:
+            self._transport.write_eof()
+        except OSError:
+            self._transport.abort()
+
+    def _stop_timers(self) -> None:
+        self._deadline.cancel()
+        if self._silence:
+            self._silence.cancel()
+
+
+class _Datagrams(asyncio.DatagramProtocol):
+    """A request that is refused gets no reply, so that two servers cannot keep each other busy."""
+
+    def __init__(self, port: _Port) -> None:
+        self._port = port
+        self._window = 0.0
+        self._sent = 0
+        self._sent_to: dict[object, int] = {}
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.DatagramTransport, transport)
+
+    def datagram_received(self, data: bytes, address: tuple[Any, ...]) -> None:
+        if (window := self._port.clock.monotonic() // UDP_WINDOW_S) != self._window:
+            self._window, self._sent, self._sent_to = window, 0, {}
+        source = _network(address[0])
+        count = self._sent_to.get(source, 0)
+        if count >= UDP_PER_SOURCE or self._sent >= UDP_IN_ALL or len(data) > MAX_REQUEST_BYTES:
+            return
+        # Its base class has this method in every event loop, but is not declared so.
+        if cast(asyncio.Transport, self._transport).get_write_buffer_size() > _UDP_BUFFER_BYTES:
+            return
+        try:
+            reply = self._port.answer(_LINE_END.split(data.lstrip(_BLANK), 1)[0])
+        except ParameterError:
+            return
+        self._sent, self._sent_to[source] = self._sent + 1, count + 1
+        self._transport.sendto(reply, address)
+
+
+def _network(host: str) -> object:
+    """An IPv6 subscriber has a whole /64."""
+    return socket.inet_pton(socket.AF_INET6, host.partition("%")[0])[:8] if ":" in host else host
