@@ -64,6 +64,8 @@ def parse_angle(text: str, axis: Axis, *, ddmm: bool = False) -> float:
     With `ddmm`, the text is NMEA's form: degrees and minutes run together.
     """
     _check_axis(axis)
+    # A column that a spreadsheet library has read mixes text with numbers.
+    text = str(text)
 
     def refusal(cause: str) -> GeodesyError:
         return GeodesyError(f"{quoted(text)} {cause}", axis)
@@ -89,6 +91,8 @@ def parse_angle(text: str, axis: Axis, *, ddmm: bool = False) -> float:
     if ddmm:
         if len(parts) > 1 or "°" in tidy:
             raise refusal("is not in NMEA's form, ddmm.mmmm.")
+        if parts[0] > (9000 if axis == "lat" else 36000):
+            raise refusal("is too large for NMEA's form, ddmm.mmmm.")
         parts = list(divmod(parts[0], 100))
     for part, unit in zip(parts[1:], ("minutes", "seconds"), strict=False):
         if not part < 60:

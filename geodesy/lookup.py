@@ -30,7 +30,9 @@ def get_datum(key: DatumKey, *, corrected: bool = False) -> Datum:
     datum = key if isinstance(key, Datum) else _by_text(str(key).strip())
     if corrected and datum.erratum and datum.erratum.kind == "wrong":
         right = custom_datum(parameters_in(tables.correction(datum.code)), datum)
-        return replace(right, erratum=None)
+        # The registry's transformation is the one with the printed shift.
+        transformation = datum.transformation if right.shift_m == datum.shift_m else None
+        return replace(right, erratum=None, transformation=transformation)
     return datum
 
 
@@ -117,7 +119,7 @@ def similar_datums(text: str) -> list[Datum]:
         for word in _words(text)[:_MAX_SUGGESTIONS]
     ]
     codes = {plain(datum.code): datum for datum in tables.datums()}
-    near = [codes[code] for code in get_close_matches(plain(text), codes)]
+    near = [codes[code] for code in get_close_matches(plain(text), codes, cutoff=0.65)]
     return search_datums(" ".join(respelled)) or near
 
 

@@ -1,6 +1,6 @@
 """What a datum is: an ellipsoid, seven parameters to WGS 84, and where and how well they hold."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
 from geodesy.errors import GeodesyError, quoted
@@ -97,6 +97,7 @@ class Datum:
     rotation_arcsec: Triple = (0.0, 0.0, 0.0)
     scale_ppm: float = 0.0
     convention: Convention | None = None
+    _: KW_ONLY
     accuracy_m: float | None = None
     area: Area = WORLD
     code: str = "custom"
@@ -107,6 +108,12 @@ class Datum:
     erratum: Erratum | None = None
 
     def __post_init__(self) -> None:
+        for name in "shift_m", "rotation_arcsec":
+            # A list or an array could be changed later, and would not compare equal to a tuple.
+            values = tuple(map(float, getattr(self, name)))
+            if len(values) != 3:
+                raise GeodesyError(f"{name} takes three numbers: x, y and z.", name)
+            object.__setattr__(self, name, values)
         for axis, shift, turn in zip("xyz", self.shift_m, self.rotation_arcsec, strict=True):
             _require(f"d{axis}", shift, -_SHIFT_M, _SHIFT_M, " m")
             _require(f"r{axis}", turn, -_ROTATION_ARCSEC, _ROTATION_ARCSEC, " arc-seconds")

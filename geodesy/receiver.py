@@ -56,6 +56,8 @@ def dtm_offsets(
     """What a receiver set to `datum` reports at this WGS 84 position."""
     found = get_datum(datum, corrected=corrected)
     local = convert("WGS84", found, lat_deg, lon_deg, height_m)
+    if not isinstance(local.lat_deg, float):
+        raise GeodesyError("DTM's offsets are for one point, not an array.")
     north = (local.lat_deg - lat_deg) * 60
     east = ((local.lon_deg - lon_deg + 180) % 360 - 180) * 60
     up = local.height_m - height_m

@@ -6,7 +6,7 @@ from math import hypot, isfinite
 from typing import TYPE_CHECKING, Any
 
 from geodesy.angles import check_angle, wrapped
-from geodesy.errors import GeodesyError
+from geodesy.errors import GeodesyError, listed
 from geodesy.lookup import DatumKey, get_datum
 from geodesy.model import WORLD, Datum
 from geodesy.pipeline import pipeline, transformer
@@ -65,8 +65,10 @@ class Transform:
         self.warnings = tuple(_errata(doubted))
         self._bounded = [datum for datum in ends if datum.area != WORLD]
 
-    def __call__(self, first: "ArrayLike", second: "ArrayLike", third: "ArrayLike" = 0.0) -> Result:
-        point = first, second, third
+    def __call__(self, a: "ArrayLike", b: "ArrayLike", c: "ArrayLike | None" = None, /) -> Result:
+        if self.from_ecef and c is None:
+            raise GeodesyError("z is missing.", "z")
+        point = a, b, 0.0 if c is None else c
         if all(type(value) in (int, float) for value in point):
             return self._one(*point)
         return self._many(*point)
@@ -88,9 +90,14 @@ class Transform:
         import numpy as np
 
         try:
-            given = np.broadcast_arrays(*(np.asarray(value, np.float64) for value in values))
+            arrays = [np.asarray(value, np.float64) for value in values]
         except (TypeError, ValueError, OverflowError) as cause:
-            raise GeodesyError(f"Coordinates must be numbers, of one shape: {cause}") from None
+            raise GeodesyError(f"Coordinates must be numbers: {cause}") from None
+        # NumPy would pair every element of a column with every element of a row.
+        if len({array.shape for array in arrays} - {()}) > 1:
+            shapes = listed((str(array.shape) for array in arrays if array.shape), "and")
+            raise GeodesyError(f"Arrays of coordinates must be of one shape, not {shapes}.")
+        given = np.broadcast_arrays(*arrays)
         if any(map(np.ma.is_masked, values)):
             raise GeodesyError("Some coordinates are masked. Leave those points out.")
         shape = given[0].shape

@@ -278,3 +278,33 @@ def test_the_public_names_are_these():
         "Datum Ellipsoid GeodesyError Result Transform cfg_dat convert dtm_offsets format_angle "
         "get_datum parse_angle search_datums"
     )
+
+
+def test_a_column_and_a_row_are_not_paired_each_with_each():
+    with pytest.raises(GeodesyError, match=r"one shape, not \(2, 1\) and \(2,\)"):
+        convert("CH95", 0, [[47], [46]], [8, 7])
+
+
+def test_ecef_needs_its_z():
+    with pytest.raises(GeodesyError, match="z is missing"):
+        Transform(0, 0, from_ecef=True)(6_370_000, 0)
+
+
+def test_a_custom_datum_takes_any_three_numbers():
+    shape = Ellipsoid(6378135, 298.26)
+    assert {Datum(shape, np.array([1, 2, 3])), Datum(shape, [1, 2, 3])} == {Datum(shape, (1, 2, 3))}
+    with pytest.raises(GeodesyError, match="shift_m takes three"):
+        Datum(shape, (1, 2))
+
+
+def test_a_corrected_shift_does_not_cite_the_transformation_it_replaces():
+    assert get_datum("MID", corrected=True).transformation is None
+    assert get_datum("SCK", corrected=True).transformation == "EPSG:1226"
+
+
+def test_slips_with_the_library_are_explained():
+    assert geodesy.parse_angle(47.5, "lat") == 47.5
+    with pytest.raises(GeodesyError, match="one point"):
+        geodesy.dtm_offsets("CH95", [47, 46], [8, 7])
+    with pytest.raises(GeodesyError, match="Give a code"):
+        get_datum("ETRS89")
