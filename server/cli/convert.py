@@ -16,6 +16,7 @@ from server.cli import options
 from server.errors import FirstfixError
 
 _FILE = click.Path(path_type=Path)
+_LETTERED = re.compile(r"(\d[^A-Z]*[NS])[ ,;]+(\d[^A-Z]*[EW])(?:[ ,;]+(\S+))?")
 _FOR_FILES = "output", "columns", "encoding", "skip_bad"
 
 
@@ -111,13 +112,24 @@ def command(
     convert_path(transform, path, **chosen)
 
 
+def _coordinates(words: list[str]) -> list[str]:
+    """One to an argument, or as pasted from a map where their ends are beyond doubt."""
+    whole = " ".join(words).strip().removeprefix("(").removesuffix(")")
+    if lettered := _LETTERED.fullmatch(whole):
+        return [value for value in lettered.groups() if value]
+    if len(words) > 1:
+        return [word.rstrip(",;") for word in words]
+    # Only the last part of an angle has a fraction, so a space after one ends it.
+    if re.fullmatch(r"[-+]?\d+\.\d+\s+[-+]?\d+\.\d+(?:\s+[-+]?[\d.]+)?", whole):
+        return whole.split()
+    # A comma between digits is a decimal mark unless there are points.
+    return re.split(r"[,;] *" if "." in whole else r"; *|, +", whole.rstrip(",;"))
+
+
 def _convert_point(
     transform: Transform, typed: tuple[str, ...], ddmm: bool, dms: bool, as_json: bool
 ) -> None:
-    values = [re.sub("^\u2212", "-", text).rstrip(",;") for text in typed]
-    if len(values) == 1:
-        # As copied from a map. A comma between digits is a decimal mark unless there are points.
-        values = re.split(r"[,;] *" if "." in values[0] else r"; *|, +", values[0])
+    values = _coordinates([re.sub("^\u2212", "-", text) for text in typed])
     if len(values) not in ((3,) if transform.from_ecef else (2, 3)):
         form = "X Y Z" if transform.from_ecef else "LAT LON or LAT LON HEIGHT"
         raise click.UsageError(
