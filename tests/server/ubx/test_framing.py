@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 from pynmeagps import NMEAMessage
 from pyubx2 import POLL, UBXMessage
 
+from server.ubx import framing
 from server.ubx.framing import MAX_PAYLOAD, MAX_SENTENCE, Frame, Scanner, Sentence, scan
 
 FRAME = Frame(0x0B10, b"")
@@ -70,3 +71,12 @@ def test_sizes_are_bounded():
     assert not scan(Frame(1, bytes(MAX_PAYLOAD + 1)).encode())
     assert scan(Sentence(b"A" * MAX_SENTENCE).encode())
     assert not scan(Sentence(b"A" * (MAX_SENTENCE + 1)).encode())
+
+
+def test_overlapping_false_headers_cost_linear_work(monkeypatch):
+    summed, plain = [], framing._checksum
+    monkeypatch.setattr(framing, "_checksum", lambda body: summed.append(len(body)) or plain(body))
+    good = Frame(0x0102, bytes(range(200)))
+    data = b"\xb5\x62\x01\x02\x00\x10" * 3000 + good.encode() + bytes(5000)
+    assert scan(data) == [good]
+    assert sum(summed) < 2 * len(data)
