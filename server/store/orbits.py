@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import cast
 
-from sqlalchemy import ColumnElement, Connection, func, select
+from sqlalchemy import ColumnElement, Connection, func, select, tuple_
 
 from server.aiding.catalog import WINDOW_S, Catalog
 from server.errors import BadFileError
@@ -156,6 +156,11 @@ def load_catalog(db: Database, now: GpsTime, previous: Catalog | None = None) ->
     c = table.c
     wanted = c.epoch.between(now - WINDOW_S, now + WINDOW_S) | _IS_LEAP
     wanted |= _IS_PREDICTION & c.epoch.between(now, now + predictions.REACH_S)
+    # Those after GPS send ten times as many ephemerides. A week of them would take 100 MB and
+    # long pauses to collect, and of those over a day old only each satellite's last is of use.
+    bulk = _IS_EPHEMERIS & (c.gnss != "gps") & (c.epoch < now - DAY_S) & c.withheld.is_(None)
+    lasts = select(c.gnss, c.svid, func.max(c.epoch)).where(bulk).group_by(c.gnss, c.svid)
+    wanted &= ~bulk | tuple_(c.gnss, c.svid, c.epoch).in_(lasts.correlate(None))
     with db.read() as connection:
         marks = select(c.id, c.key, c.sent)
         last = connection.execute(marks.order_by(c.id.desc()).limit(1)).first()

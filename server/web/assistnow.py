@@ -60,7 +60,7 @@ async def offline_data(request: web.Request) -> web.StreamResponse:
     utc = state.clock.now()
     body = offline.build_reply(wanted, state.catalog, _snapshot(state, utc), utc)
     if body is None:
-        raise web.HTTPServiceUnavailable(text=_NO_PREDICTIONS)
+        raise web.HTTPNotFound(text=_NO_PREDICTIONS)
     return web.Response(body=body, headers=_OFFLINE)
 
 

@@ -20,7 +20,7 @@ TIMEOUT_S = 20.0
 # u-blox's own client sends no line end. A modem can pause longer in the middle of a request.
 SILENCE_S = 0.5
 LONG_SILENCE_S = 2.0
-# A reply is some forty times its request, and a UDP source can be forged.
+# A reply can be hundreds of times its request, and a UDP source can be forged.
 UDP_WINDOW_S = 60.0
 UDP_PER_SOURCE = 6
 UDP_IN_ALL = 6000

@@ -107,3 +107,11 @@ def test_a_catalog_that_is_kept_up_equals_one_loaded_afresh(db):
 def test_a_lone_record_is_compared_with_stored_days(db):
     add(db, SKY.ephemeris(1, toe(-74)), SKY.ephemeris(1, toe(-72)))
     assert add(db, SKY.ephemeris(1, toe(0), m0=2)).withheld
+
+
+def test_of_past_days_only_the_last_record_is_loaded_and_gives_an_almanac(db):
+    ingest(db, mixed.rinex(), "test", NOON)
+    catalog = orbits.load_catalog(db, NOW.plus(2 * 86400))
+    assert sum(r.kind == "ephemeris" for r in catalog.by_key.values()) == sum(mixed.COUNTS.values())
+    messages = sky.build_snapshot(catalog, NOON + timedelta(days=2), clock_trusted=False).mga
+    assert (messages.ephemerides, len(messages.almanacs)) == ({}, 13)

@@ -68,7 +68,7 @@ async def test_almanacs_on_demand(get, db, query, count):
 async def test_with_only_past_days_it_says_so(get, db):
     ingest(db, predictions(-3, 3), "test", sky.NOON)
     reply = await get("gnss=gps")
-    assert (reply.status, "No MGA-ANO data is stored" in await reply.text()) == (503, True)
+    assert (reply.status, "No MGA-ANO data is stored" in await reply.text()) == (404, True)
 
 
 @pytest.mark.parametrize("bad", ["period=6", "days=0", "resolution=1.5", "alm=x", "format=x"])
