@@ -1,5 +1,6 @@
 """A request to the AssistNow Online service, and its reply."""
 
+import re
 from collections.abc import Collection, Mapping
 from datetime import datetime
 from functools import lru_cache
@@ -21,6 +22,8 @@ DEFAULT_TIME_ACCURACY_S = 10
 DEFAULT_POSITION_ACCURACY_M = 300_000
 WORST_POSITION_ACCURACY_M = 6_000_000
 HEIGHTS_M = -1000, 50_000
+_PLACE = re.compile(r"(?<![^;&])lat=(-?\d+\.?\d*)[;&]lon=(-?\d+\.?\d*)(?![^;&])", re.ASCII)
+_LONGEST_REMEMBERED = 400
 _DATATYPES = ("eph", "alm", "aux", "pos")
 _GNSS_IDS = {str(number): gnss for gnss, number in GNSS_IDS.items()}
 # A satellite this far below the horizon can rise within ten minutes.
@@ -84,6 +87,40 @@ def parse_request(query: Mapping[str, str]) -> OnlineRequest:
         query.get("filteronpos", "0").lower() not in ("0", "false"),
         _satellites(query["filteronsv"]) if query.get("filteronsv") else None,
     )
+
+
+def parse_known(query: str) -> tuple[str | None, OnlineRequest] | None:
+    """The token and the request, three times as fast, if the query is sound and of the usual form.
+
+    A fleet's queries differ only in their position, so all the rest is parsed once.
+    """
+    if len(query) > _LONGEST_REMEMBERED or not (found := _PLACE.search(query)):
+        return None
+    known = _parse_around(query[: found.start()], query[found.end() :])
+    lat_deg, lon_deg = float(found[1]), float(found[2])
+    if known is None or abs(lat_deg) > 90 or abs(lon_deg) > 180:
+        return None
+    token, request, (height_m, accuracy_m) = known
+    position = Position(lat_deg, lon_deg, height_m, accuracy_m)
+    return token, OnlineRequest(
+        request.form, request.gnss, request.datatypes, position, *request[4:]
+    )
+
+
+@lru_cache(maxsize=1024)
+def _parse_around(
+    before: str, after: str
+) -> tuple[str | None, OnlineRequest, tuple[float | None, float]] | None:
+    query = split_query(f"{before};{after}")
+    if "lat" in query or "lon" in query:
+        return None
+    try:
+        request = parse_request(query | {"lat": "0", "lon": "0"})
+    except ParameterError:
+        return None
+    if (place := request.position) is None:
+        return None
+    return (query.get("token"), request, (place.height_m, place.accuracy_m))
 
 
 def build_reply(

@@ -13,6 +13,8 @@ EARTH_RATE_RAD_PER_S = 7.2921151467e-5
 LIGHT_MPS = 299_792_458.0
 _WGS84_A_M = 6_378_137.0
 _WGS84_E2 = 6.69437999014e-3
+# From the ground to a QZSS satellite at its highest, behind the Earth.
+_FURTHEST_M = 54e6
 
 Vector = tuple[float, float, float]
 T = TypeVar("T")
@@ -105,10 +107,13 @@ class Horizon:
         origin, (ux, uy, uz) = self._origin, self._up
         ground_m = origin[0] * ux + origin[1] * uy + origin[2] * uz
         lowest = sin(radians(lowest_deg)) if lowest_deg > -90 else -2
+        # Half of the sky is ruled out before its distance is worked out.
+        floor_m = ground_m + min(0, lowest) * _FURTHEST_M
         seen = [
             (sine, item)
-            for p, item in sky
-            if (sine := (p[0] * ux + p[1] * uy + p[2] * uz - ground_m) / dist(p, origin)) >= lowest
+            for (x, y, z), item in sky
+            if (up_m := x * ux + y * uy + z * uz) >= floor_m
+            and (sine := (up_m - ground_m) / dist((x, y, z), origin)) >= lowest
         ]
         seen.sort(key=itemgetter(0), reverse=True)
         return [item for _, item in seen]

@@ -38,10 +38,14 @@ def client_query(request: web.Request) -> dict[str, str]:
 @routes.get("/GetOnlineData.ashx")
 async def online_data(request: web.Request) -> web.Response:
     services = request.app[SERVICES]
-    try:
-        wanted = online.parse_request(client_query(request))
-    except online.ParameterError as error:
-        raise web.HTTPBadRequest(text=f"{error}\n", headers=_TEXT) from None
+    known = online.parse_known(request.rel_url.raw_query_string)
+    if known and admits_client(request, services, known[0]):
+        wanted = known[1]
+    else:
+        try:
+            wanted = online.parse_request(client_query(request))
+        except online.ParameterError as error:
+            raise web.HTTPBadRequest(text=f"{error}\n", headers=_TEXT) from None
     utc = services.state.clock.now()
     snapshot = _snapshot(services.state, utc)
     body = online.build_reply(wanted, snapshot, utc, services.settings.clock_accuracy_s)

@@ -3,8 +3,11 @@ from datetime import timedelta
 from itertools import groupby
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from yarl import URL
 
+from server.aiding import online
 from server.orbits.kepler import Horizon
 from server.store.ingest import ingest
 from server.store.tokens import create_token
@@ -80,9 +83,9 @@ async def test_token_access_and_no_token_in_the_log(serve, http, db, clock, capl
     server = await serve(access="token")
     client = await http(server, token=None)
     with caplog.at_level(logging.DEBUG):
-        for given, status in (token, 200), (other, 400), ("", 400):
+        for secret, status in (token, 200), (other, 400), ("", 400):
             assert (
-                await client.get(f"/GetOnlineData.ashx?format=aid;token={given}")
+                await client.get(f"/GetOnlineData.ashx?format=aid;lat=1;lon=2;token={secret}")
             ).status == status
         await Peer.open(
             server.http, clock, b"GET /?token=%s \x01 HTTP/1.1\r\n\r\n" % token.encode()
@@ -128,3 +131,32 @@ async def test_a_constellation_without_data_is_left_out_and_shown(serve, http):
     status = (await (await client.get("/v1/status")).json())["gnss"]
     counts = {gnss: has["ephemerides"] for gnss, has in status.items()}
     assert counts == mixed.COUNTS | {"gps": 31, "qzss": 0}
+
+
+PAIRS = [
+    "token=a",
+    "gnss=gal",
+    "gnss=x",
+    "pacc=5",
+    "alt=7",
+    "filteronpos",
+    "LAT=3",
+    "l%6Fn=4",
+    "x",
+    "lat=1;lon=2",
+    "tacc=",
+]
+
+
+@given(
+    st.lists(st.sampled_from(PAIRS), max_size=4),
+    st.sampled_from(["47.5", "-90", "90.1", "1e1"]),
+    st.sampled_from(["8.", "-180", "181", "8x", "8%30"]),
+    st.integers(0, 4),
+)
+def test_the_quick_way_to_parse_agrees_with_the_plain_one(pairs, lat, lon, at):
+    text = ";".join([*pairs[:at], f"lat={lat}&lon={lon}", *pairs[at:]])
+    query = online.split_query(text)
+    if known := online.parse_known(text):
+        assert known == (query.get("token"), online.parse_request(query))
+    assert online.parse_known("token=a;lat=-1.5;lon=2;filteronpos")[1].position.lat_deg == -1.5
