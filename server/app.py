@@ -1,35 +1,27 @@
 """Builds the parts of a server and joins them."""
 
 import asyncio
-import logging
-import os
-import socket
-from collections.abc import AsyncIterator, Iterator
-from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager, closing
 from dataclasses import dataclass
 from importlib import import_module
-from ipaddress import ip_address
-
-from aiohttp import web
-from aiohttp.http import HttpProcessingError
 
 from server.clock import Clock
-from server.config import Address, ConfigError, Settings
+from server.config import Address, Settings
+from server.config.exposure import check_ports, opening
 from server.config.settings import OFF
 from server.feeds.scheduler import Scheduler
-from server.fleet.gateway import BACKLOG, Gateway
+from server.fleet.gateway import Gateway
 from server.fleet.registry import Registry
 from server.state import State
 from server.store.database import Database
 from server.store.presence import Presence
-from server.store.tokens import create_token, load_tokens
-from server.web import build_app
+from server.store.tokens import create_first_admin_token
+from server.watchdog import Watchdog
+from server.web import build_app, legacy, port
 from server.web.context import Services
-
-log = logging.getLogger(__name__)
-
-_DRAIN_S = 2.0
-_HTTP_IDLE_S = 75.0
+from server.web.metrics import Metrics
+from server.web.rates import Rates
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +41,7 @@ class Server:
 
 @asynccontextmanager
 async def running(settings: Settings, clock: Clock, *, demo: bool = False) -> AsyncIterator[Server]:
-    _check_access(settings)
+    check_ports(settings)
     loop = asyncio.get_running_loop()
     async with AsyncExitStack() as stack:
         db = await asyncio.to_thread(Database, settings.database, demo=demo)
@@ -68,26 +60,37 @@ async def running(settings: Settings, clock: Clock, *, demo: bool = False) -> As
         gateway = Gateway(state, settings, registry)
         scheduler = Scheduler(settings.all_feeds, state, settings.fetch)
         services = Services(settings, state, scheduler, gateway)
+        watchdog = Watchdog(clock, gateway, presence, state.nudge)
+        state.problem_sources.append(lambda: _unstored(state, registry))
+        state.warning_sources.append(watchdog.warnings)
         await scheduler.load()
         await state.refresh()
         # The first position in a local datum must not stall the links.
         await asyncio.to_thread(import_module, "pyproj")
 
-        http = await _serve_http(services, stack)
+        stack.callback(asyncio.create_task(watchdog.run()).cancel)
+        rates = stack.enter_context(closing(Rates(settings.requests_per_minute, clock)))
+        app = build_app(services)
+        app.add_routes([Metrics(services, watchdog, rates).route])
+        with opening("http", settings.http):
+            http = await stack.enter_async_context(port.listening(app, settings, clock, rates))
         legacy_address = None
+        if settings.legacy != OFF:
+            with opening("legacy", settings.legacy):
+                legacy_address = await stack.enter_async_context(legacy.listening(state, settings))
         registry.start()
         stack.push_async_callback(registry.stop)
         stack.callback(gateway.close)
         gateways = []
         for listener in settings.all_listeners:
-            with _listening("gateway", listener.address):
+            with opening("gateway", listener.address):
                 gateways.append(await gateway.listen(listener))
         gateway.start()
 
         # Only now that the start cannot fail, or the token would be stored and never shown.
         token = None
         if not state.has_admin_token:
-            token = await asyncio.to_thread(_make_admin_token, db, clock)
+            token = await asyncio.to_thread(create_first_admin_token, db, clock.now())
             await state.refresh()
         stack.callback(asyncio.create_task(state.watch()).cancel)
         scheduler.start()
@@ -95,57 +98,8 @@ async def running(settings: Settings, clock: Clock, *, demo: bool = False) -> As
         yield Server(services, http, gateways, legacy_address, token)
 
 
-async def _serve_http(services: Services, stack: AsyncExitStack) -> Address:
-    # No access log: clients put their tokens in the query.
-    runner = web.AppRunner(
-        build_app(services),
-        access_log=None,
-        logger=_http_log,
-        shutdown_timeout=_DRAIN_S,
-        keepalive_timeout=_HTTP_IDLE_S,
-    )
-    await runner.setup()
-    stack.push_async_callback(runner.cleanup)
-    with _listening("http", services.settings.http):
-        await web.TCPSite(runner, *Address.parse(services.settings.http), backlog=BACKLOG).start()
-    return Address(*runner.addresses[0][:2])
-
-
-def _make_admin_token(db: Database, clock: Clock) -> str:
-    taken = {token.name for token in load_tokens(db)}
-    names = ("admin", *(f"admin-{n}" for n in range(2, len(taken) + 2)))
-    return create_token(db, next(n for n in names if n not in taken), "admin", clock.now())
-
-
-def _check_access(settings: Settings) -> None:
-    if settings.access:
-        return
-    ports = [("http", settings.http), ("legacy", settings.legacy)]
-    ports += [("gateway", one.address) for one in settings.all_listeners if not one.access]
-    for key, address in (port for port in ports if port[1] != OFF):
-        with _listening(key, address):
-            found = socket.getaddrinfo(*Address.parse(address), type=socket.SOCK_STREAM)
-        if not all(ip_address(info[4][0]).is_loopback for info in found):
-            raise ConfigError(
-                f"{key}: {address} can be reached from other machines. "
-                'Choose "--access open" (anyone gets aiding) or "--access token"'
-            )
-
-
-@contextmanager
-def _listening(key: str, address: str) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, UnicodeError) as error:
-        code = getattr(error, "errno", None) or 0
-        cause = os.strerror(code) if code > 0 else "this machine has no such address"
-        raise ConfigError(f"{key}: cannot listen on {address}: {cause}. Choose --{key}") from None
-
-
-def _keeps_secrets(record: logging.LogRecord) -> bool:
-    """aiohttp logs a malformed request by quoting it, token and all."""
-    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
-
-
-_http_log = logging.getLogger("server.web")
-_http_log.addFilter(_keeps_secrets)
+def _unstored(state: State, registry: Registry) -> list[str]:
+    """A database that is locked or full can still be read, so only the writer knows."""
+    if registry.error and not state.database_error:
+        return [f"{registry.error}. Receivers are kept in memory for now."]
+    return []

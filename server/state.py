@@ -36,6 +36,10 @@ class State:
         self.catalog = Catalog()
         # Called after each change of data or tokens, and when the server becomes ready.
         self.listeners: list[Callable[[], None]] = []
+        # Other parts add what they have to say in the status.
+        self.problem_sources: list[Callable[[], list[str]]] = []
+        self.warning_sources: list[Callable[[], list[str]]] = []
+        self.database_error: str | None = None
         self.shelf = Shelf()
         self._alp_days = alp_days
         self._alp_warned: tuple[str | None, bool] = None, False
@@ -50,7 +54,6 @@ class State:
         self._refreshing = asyncio.Lock()
         self._witnessed_fault = False
         self._verdict: tuple[bool, bool] | None = None
-        self._database_error: str | None = None
 
     def snapshot(self, utc: datetime) -> Snapshot:
         """Checked on every use, so that no late timer can let an expired ephemeris out."""
@@ -85,11 +88,13 @@ class State:
     def describe(self) -> dict[str, Any]:
         utc = self.clock.now()
         status = report.describe(self.snapshot(utc), self.catalog, utc)
-        if self._database_error:
-            status["problems"].append(f"{self._database_error}. Serving from memory.")
+        if self.database_error:
+            status["problems"].append(f"{self.database_error}. Serving from memory.")
+        status["problems"] += (text for source in self.problem_sources for text in source())
         now = self.gps_now()
         status["alp"] = self.shelf.describe(now)["served"]
         status["warnings"] = [*status.get("warnings", ()), *filter(None, [self.shelf.warning(now)])]
+        status["warnings"] += (text for source in self.warning_sources for text in source())
         return status
 
     async def refresh(self) -> None:
@@ -112,22 +117,30 @@ class State:
                 self.catalog = await asyncio.to_thread(orbits.load_catalog, self.db, now, known)
                 self._snapshot = None
             self._revisions = revisions
-        self._review_alp()
-        if self._review() or changed:
-            for listener in self.listeners:
-                listener()
+        self._tell(bool(changed))
 
     async def watch(self) -> None:
         while True:
             try:
                 await self.refresh()
-            except StoreError as error:
-                if not self._database_error:
-                    log.error("%s. Serving from memory.", error)
-                self._database_error = str(error)
+            except Exception as error:
+                # Were this loop to end, no token could be revoked and no data would come.
+                if not self.database_error:
+                    bug = not isinstance(error, StoreError)
+                    log.error("%s. Serving from memory.", error, exc_info=bug)
+                self.database_error = str(error) or repr(error)
+                self._tell(changed=False)
             else:
-                self._database_error = None
+                if self.database_error:
+                    log.info("The database is back.")
+                self.database_error = None
             await self.clock.sleep(POLL_S, self._nudged)
+
+    def _tell(self, changed: bool) -> None:
+        self._review_alp()
+        if self._review() or changed:
+            for listener in self.listeners:
+                listener()
 
     def _review_alp(self) -> None:
         now = self.gps_now()

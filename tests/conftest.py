@@ -1,7 +1,7 @@
 import asyncio
 import os
 import shutil
-from contextlib import AsyncExitStack, closing
+from contextlib import AsyncExitStack, closing, nullcontext
 from pathlib import Path
 
 import aiohttp
@@ -13,13 +13,16 @@ from server.app import running
 from server.cli import main
 from server.config import Settings
 from server.store.database import Database
-from tests.support import sky
+from tests.support import memory, sky
 from tests.support.clock import ManualClock, counting
+from tests.support.postgresql import running_postgresql
 from tests.support.upstream import Upstream
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 ADMIN_TOKEN = "admin-secret"
 
+# OpenBLAS reserves memory for each core, which on a large machine would use up the cap.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -34,6 +37,13 @@ def _isolated(monkeypatch, tmp_path):
     monkeypatch.setattr(asyncio, "to_thread", counting(asyncio.to_thread))
 
 
+@pytest.fixture(autouse=True)
+def _memory_cap(request):
+    """Not for a browser, which reserves far more than it uses."""
+    with nullcontext() if "dashboard" in str(request.path) else memory.capped():
+        yield
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real files."""
@@ -45,7 +55,8 @@ def data():
 @pytest.fixture(scope="session")
 def program():
     """Finds another project's program, or skips the test."""
-    return lambda name: shutil.which(name) or pytest.skip(f"{name} is not installed")
+    path = f"{os.environ.get('PATH', '')}{os.pathsep}/usr/sbin"
+    return lambda name: shutil.which(name, path=path) or pytest.skip(f"{name} is not installed")
 
 
 @pytest.fixture
@@ -56,6 +67,20 @@ def clock():
 @pytest.fixture
 def database_url(tmp_path):
     return f"sqlite:///{tmp_path / 'test.db'}"
+
+
+@pytest.fixture(scope="session")
+def postgresql():
+    with running_postgresql() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def either_database_url(request, tmp_path):
+    """Make `database_url` return this, to run a test on both."""
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path / 'test.db'}"
+    return request.getfixturevalue("postgresql").new_database()
 
 
 @pytest.fixture

@@ -10,7 +10,10 @@ _ID = sa.BigInteger().with_variant(sa.Integer, "sqlite")
 
 
 def upgrade() -> None:
-    op.execute("INSERT INTO revisions (topic, number) VALUES ('alp', 0), ('fleet', 0)")
+    op.execute(
+        "INSERT INTO revisions (topic, number) VALUES ('alp', 0), ('fleet', 0), ('feeds', 0)"
+    )
+    op.add_column("feeds", sa.Column("node", sa.Integer))
     op.add_column("tokens", sa.Column("receiver", sa.String(64)))
     op.create_table(
         "alp_files",

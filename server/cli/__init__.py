@@ -16,6 +16,8 @@ _MODULES = {
     "receivers": "receivers",
     "flash": "flash",
     "token": "token",
+    "check": "check",
+    "copy": "copy",
     "bridge": "bridge",
     "simulate": "simulate",
     "decode": "decode",

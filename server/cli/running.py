@@ -3,17 +3,17 @@
 import asyncio
 import logging
 import signal
-import time
 from collections.abc import Coroutine
 from contextlib import suppress
 from typing import Any
 
+from server.cli.logs import JsonFormat, TextFormat
 
-def start_logging(level: int) -> None:
-    formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
-    formatter.converter = time.gmtime
+
+def start_logging(level: int, log_format: str = "text") -> None:
     handler = logging.StreamHandler()
-    handler.setFormatter(formatter)
+    handler.setFormatter(JsonFormat() if log_format == "json" else TextFormat())
+    logging.captureWarnings(True)
     logging.basicConfig(level=logging.WARNING, handlers=[handler])
     logging.getLogger("server").setLevel(level)
 

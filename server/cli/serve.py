@@ -4,6 +4,7 @@ import asyncio
 import gc
 import logging
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from server.cli import options
 from server.cli.running import raise_file_limit, start_logging, stop_signal
 from server.clock import Clock
 from server.config import Settings, load_settings
+from server.errors import FirstfixError
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +24,8 @@ log = logging.getLogger(__name__)
 _SWITCH_INTERVAL_S = 0.001
 # For HTTP clients, feeds and the database.
 _SPARE_FILES = 1000
+# Enough that the writers who wait for a locked database leave some for everything else.
+_THREADS = 32
 
 
 @click.command("serve")
@@ -29,6 +33,9 @@ _SPARE_FILES = 1000
 @options.database
 @click.option("--http", metavar="HOST:PORT", help="The default is 127.0.0.1:8080.")
 @click.option("--gateway", metavar="HOST:PORT", help="The default is 127.0.0.1:4643.")
+@click.option(
+    "--legacy", metavar="HOST:PORT", help="For trackers that call port 46434. The default is off."
+)
 @click.option(
     "--access",
     type=click.Choice(["open", "token"]),
@@ -44,9 +51,15 @@ def command(config: Path | None, no_fetch: bool, **flags: str | None) -> None:
       firstfix serve --gateway 0.0.0.0:4643 --access open
     """
     settings = load_settings(config, {**flags, "fetch": False if no_fetch else None})
-    start_logging(logging.INFO)
-    with suppress(KeyboardInterrupt):
-        asyncio.run(_serve(settings))
+    start_logging(logging.INFO, settings.log_format)
+    try:
+        with suppress(KeyboardInterrupt):
+            asyncio.run(_serve(settings))
+    except FirstfixError as error:
+        if settings.log_format == "text":
+            raise
+        log.error("%s", error)
+        raise SystemExit(1) from None
 
 
 def tune_interpreter() -> None:
@@ -57,6 +70,7 @@ def tune_interpreter() -> None:
 
 async def _serve(settings: Settings) -> None:
     stop = stop_signal()
+    asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(_THREADS))
     files = raise_file_limit()
     if files and (room := max(files // 2, files - _SPARE_FILES)) < settings.max_links:
         log.warning("The limit of %d open files leaves room for %d links.", files, room)
@@ -71,3 +85,4 @@ async def _serve(settings: Settings) -> None:
         ports += f", the legacy port on {server.legacy}" if server.legacy else ""
         log.info("%s, data in %s", ports, database)
         await stop.wait()
+        log.info("Stopping.")

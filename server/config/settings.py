@@ -11,7 +11,7 @@ from alp.download import MAX_CHUNK_BYTES
 from server.config.feeds import DEFAULT_FEEDS, Feed, alp_feed
 from server.config.links import Dial, Listener
 from server.config.profiles import Profile
-from server.config.values import Access, Address, Baud
+from server.config.values import Access, Address, Baud, networks
 from server.orbits.gnsstime import parse_utc
 
 AlpDays = Literal[1, 2, 3, 5, 7, 10, 14]
@@ -33,6 +33,10 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     feeds: tuple[Feed, ...] = DEFAULT_FEEDS
     clock: str | None = None
     clock_accuracy_s: Annotated[float, Meta(ge=0.001, le=3600)] = 0.1
+    log_format: Literal["text", "json"] = "text"
+    # For each client, which behind a carrier's NAT may be 12,000 trackers. 0 is no limit.
+    requests_per_minute: Annotated[int, Meta(ge=0)] = 60_000
+    trusted_proxies: tuple[str, ...] = ()
 
     baud: Baud = 9600
     link_delay_s: Annotated[float, Meta(ge=0, le=3600)] = 2.0
@@ -64,6 +68,10 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
                     parse(text)
             except ValueError as error:
                 raise ValueError(f"{key}: {error}") from None
+        try:
+            networks(self.trusted_proxies)
+        except ValueError as error:
+            raise ValueError(f"trusted_proxies: {error}") from None
         for key, names in (
             ("feeds", [feed.name for feed in self.feeds]),
             ("dials", [dial.id for dial in self.dials]),

@@ -1,52 +1,43 @@
 """Opening, migrating and transactions."""
 
-import sqlite3
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
-from typing import Any
 
 from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url, select, text
-from sqlalchemy.exc import ArgumentError, SQLAlchemyError
+from sqlalchemy import Connection, select
+from sqlalchemy.exc import SQLAlchemyError
 
-from server.errors import FirstfixError
+from server.store.engines import StoreError, engine_for, failure, file_of, name_of, parse_url
 from server.store.tables import marks, revisions
 
-_LOCK_TIMEOUT_S = 30
+__all__ = ["CHANNEL", "Database", "StoreError", "notify", "schemas", "stored_schema"]
+
 _MIGRATION_LOCK = 0x46495253
 _DEMO_MARK = "demo"
 _FLEET = "fleet"
 CHANNEL = "firstfix"
-# So that a host that has vanished, or a node that hangs in a transaction, holds nobody for long.
-_POSTGRESQL = {
-    "connect_timeout": 5,
-    "keepalives_idle": 10,
-    "keepalives_interval": 5,
-    "keepalives_count": 3,
-    "tcp_user_timeout": 30_000,
-    "options": "-c lock_timeout=30s -c idle_in_transaction_session_timeout=60s",
-}
-
-
-class StoreError(FirstfixError):
-    """The database refused or failed. The transaction is rolled back."""
 
 
 class Database:
     """Only a `demo` database takes synthetic orbits, and only the demo opens one."""
 
     def __init__(self, url: str, *, demo: bool = False, create: bool = True) -> None:
-        parsed = _parse(url)
-        self.name = parsed.set(query={}).render_as_string(hide_password=True)
+        parsed = parse_url(url)
+        self.name = name_of(parsed)
         self.demo = demo
-        self.engine = _connect(parsed, create)
+        self._file = file_of(parsed)
+        self._inode: int | None = None
+        if self._file:
+            _make_room(self._file, create)
+        self.engine = engine_for(parsed)
         try:
-            self._migrate()
+            self._migrate(create)
+            self._inode = self._file.stat().st_ino if self._file else None
         except BaseException:
             self.close()
             raise
@@ -60,9 +51,20 @@ class Database:
             yield connection
 
     @contextmanager
+    def read_at_once(self) -> Iterator[Connection]:
+        """Every statement sees the same moment, as on SQLite it always does."""
+        with self._transaction(writing=False) as connection:
+            if connection.dialect.name == "postgresql":
+                connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+                connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = 0")
+            self._require_own_schema(connection)
+            yield connection
+
+    @contextmanager
     def write(self, topic: str | None = None) -> Iterator[Connection]:
         """All or nothing. With a `topic`, servers reload that kind of data afterwards."""
         with self._transaction(writing=True) as connection:
+            self._require_own_schema(connection)
             if topic:
                 row = revisions.update().where(revisions.c.topic == topic)
                 connection.execute(row.values(number=revisions.c.number + 1))
@@ -70,45 +72,68 @@ class Database:
             yield connection
 
     @contextmanager
-    def write_fleet(self) -> Iterator[Connection]:
-        """Writers of receivers, commands and rollouts take turns."""
-        with self._transaction(writing=True) as connection:
+    def write_in_turn(self, topic: str) -> Iterator[Connection]:
+        """Writers of one topic take turns, and no server reloads."""
+        with self.write() as connection:
             if connection.dialect.name == "postgresql":
-                row = select(revisions).where(revisions.c.topic == _FLEET)
+                row = select(revisions).where(revisions.c.topic == topic)
                 connection.execute(row.with_for_update())
+            yield connection
+
+    @contextmanager
+    def write_fleet(self) -> Iterator[Connection]:
+        """For receivers, commands and rollouts."""
+        with self.write_in_turn(_FLEET) as connection:
             yield connection
 
     def revisions(self) -> dict[str, int]:
         with self.read() as connection:
+            self._require_own_schema(connection)
             return {row.topic: row.number for row in connection.execute(select(revisions))}
 
     @contextmanager
     def _transaction(self, writing: bool) -> Iterator[Connection]:
         try:
+            self._require_own_file()
             with self.engine.begin() as connection:
                 if connection.dialect.name == "sqlite":
                     # A writer takes its lock first; upgrading a read lock fails without waiting.
                     connection.exec_driver_sql("BEGIN IMMEDIATE" if writing else "BEGIN")
                 yield connection
-        except SQLAlchemyError as error:
-            cause = str(getattr(error, "orig", None) or error).strip().splitlines()[0]
-            raise StoreError(f"database {self.name}: {cause}") from error
+        except (SQLAlchemyError, OSError) as error:
+            raise failure(self.name, error) from error
 
-    def _migrate(self) -> None:
-        config = Config()
-        config.set_main_option("script_location", str(_migrations()).replace("%", "%%"))
-        known = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
+    def _require_own_file(self) -> None:
+        """SQLite would go on writing to a deleted file, or quietly make an empty one."""
+        if self._file is None or self._inode is None:
+            return
+        if not self._file.exists():
+            raise StoreError(f"database {self.name}: its file is gone")
+        if self._file.stat().st_ino != self._inode:
+            raise StoreError(f"database {self.name}: its file was replaced. Restart Firstfix")
+
+    def _require_own_schema(self, connection: Connection) -> None:
+        """Another node may have been upgraded since this one started."""
+        current = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+        _require_known(self.name, current)
+        if current != schemas()[0]:
+            raise StoreError(f"database {self.name} went back to an older schema. Restart Firstfix")
+
+    def _migrate(self, create: bool) -> None:
         with self.read() as connection:
             current = MigrationContext.configure(connection).get_current_revision()
-        if current and current not in known:
-            raise StoreError(
-                f"database {self.name} has schema {current}, which is newer than this program "
-                "or is another's. Upgrade Firstfix"
-            )
-        if current != known[0]:
-            with self.write() as connection:
+        _require_known(self.name, current)
+        if current is None and not create:
+            raise StoreError(f'database {self.name} is empty. "firstfix serve" sets it up')
+        if current != schemas()[0]:
+            with self._transaction(writing=True) as connection:
                 if connection.dialect.name == "postgresql":
-                    connection.execute(text(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})"))
+                    # Another node's migration takes as long as it takes.
+                    connection.exec_driver_sql("SET LOCAL lock_timeout = 0")
+                    connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
+                current = MigrationContext.configure(connection).get_current_revision()
+                _require_known(self.name, current)
+                config = _alembic()
                 config.attributes["connection"] = connection
                 command.upgrade(config, "head")
                 if self.demo and current is None:
@@ -126,58 +151,52 @@ def notify(connection: Connection) -> None:
         connection.exec_driver_sql(f"NOTIFY {CHANNEL}")
 
 
-def _migrations() -> Path:
-    """Inside this package in a wheel, and at the top of a checkout."""
+@cache
+def schemas() -> list[str]:
+    """Those that this program knows, its own first."""
+    return [script.revision for script in ScriptDirectory.from_config(_alembic()).walk_revisions()]
+
+
+def stored_schema(url: str) -> str | None:
+    """Makes and migrates nothing. None for a database that has yet to be set up."""
+    parsed = parse_url(url)
+    name, file, engine = name_of(parsed), file_of(parsed), engine_for(parsed)
+    try:
+        if file and not file.exists():
+            return None
+        with engine.connect() as connection:
+            current = MigrationContext.configure(connection).get_current_revision()
+    except (SQLAlchemyError, OSError) as error:
+        raise failure(name, error) from error
+    finally:
+        engine.dispose()
+    _require_known(name, current)
+    return current
+
+
+def _require_known(name: str, schema: str | None) -> None:
+    if schema and schema not in schemas():
+        raise StoreError(
+            f"database {name} has schema {schema}, which is newer than this program "
+            "or is another's. Upgrade Firstfix"
+        )
+
+
+def _alembic() -> Config:
+    # The migrations are inside this package in a wheel, and at the top of a checkout.
     here = Path(__file__).parent
-    return here / "migrations" if (here / "migrations").is_dir() else here.parents[1] / "migrations"
+    folder = (here if (here / "migrations").is_dir() else here.parents[1]) / "migrations"
+    config = Config()
+    config.set_main_option("script_location", str(folder).replace("%", "%%"))
+    return config
 
 
-def _parse(url: str) -> URL:
-    example = "such as sqlite:///firstfix.db or postgresql://user@host/name"
+def _make_room(file: Path, create: bool) -> None:
     try:
-        parsed = make_url(url)
-    except (ArgumentError, ValueError):
-        raise StoreError(f"database: give a URL, {example}") from None
-    if parsed.get_backend_name() not in ("sqlite", "postgresql"):
-        raise StoreError(f"database: {parsed.drivername} is not supported. Give a URL {example}")
-    return parsed
-
-
-def _connect(url: URL, create: bool) -> Engine:
-    if url.get_backend_name() == "postgresql":
-        try:
-            return create_engine(
-                url.set(drivername="postgresql+psycopg"),
-                pool_pre_ping=True,
-                connect_args={k: v for k, v in _POSTGRESQL.items() if k not in url.query},
+        if not create and not file.exists():
+            raise StoreError(
+                f'there is no database at {file}. "firstfix serve" or "import" makes one'
             )
-        except ImportError:
-            raise StoreError('PostgreSQL needs Firstfix\'s "postgresql" extra installed') from None
-    if url.host or url.database in (None, "", ":memory:"):
-        raise StoreError("database: SQLite needs a file, as in sqlite:///firstfix.db")
-    path = Path(url.database or "").expanduser()
-    if not create and not path.exists():
-        raise StoreError(f'there is no database at {path}. "firstfix serve" or "import" makes one')
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        file.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise StoreError(f"database {path}: cannot make its folder: {error.strerror}") from None
-    engine = create_engine(
-        url.set(drivername="sqlite", database=str(path)),
-        connect_args={"timeout": _LOCK_TIMEOUT_S, "isolation_level": None},
-    )
-    event.listen(engine, "connect", _use_wal)
-    return engine
-
-
-def _use_wal(connection: sqlite3.Connection, _record: Any) -> None:
-    # Changing the mode does not wait for a lock, so two first starts at once must retry.
-    for tries_left in reversed(range(100)):
-        try:
-            connection.execute("PRAGMA journal_mode=WAL")
-        except sqlite3.OperationalError as error:
-            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or not tries_left:
-                raise
-            time.sleep(0.02)
-        else:
-            return
+        raise StoreError(f"database {file}: cannot make its folder: {error.strerror}") from None

@@ -1,7 +1,7 @@
 """Rollouts as a server works on them: its progress in, its next downloads out.
 
-A download is handed only to the server that has the receiver's link, and only when no living
-server is still at work on that receiver.
+A download is handed only to the server that has the receiver's link, and only when no other
+server may still be at work on that receiver.
 """
 
 from collections.abc import Collection, Sequence
@@ -14,7 +14,7 @@ from sqlalchemy import Connection, Row, Select, bindparam, select
 from alp import AlpFile
 from server.aiding.almanacplus import HALTED
 from server.store import rollouts as store
-from server.store.presence import living_nodes
+from server.store.presence import living_nodes, maybe_working
 from server.store.tables import alp_files, receivers, rollouts, targets
 
 
@@ -118,11 +118,11 @@ def _next_state(connection: Connection, rollout: Row[Any], now_s: float) -> str:
 
 def _ready(connection: Connection, number: int, node: int, busy: Collection[str]) -> Select[Any]:
     """One that is marked as running here and is not `busy` was claimed by a lost commit."""
-    others = [other for other in living_nodes(connection) if other != node]
     active = select(rollouts.c.id).where(rollouts.c.state != "done")
-    elsewhere = select(targets.c.receiver).where(
-        targets.c.rollout.in_(active), targets.c.state == "running", targets.c.node.in_(others)
-    )
+    running = targets.c.rollout.in_(active) & (targets.c.state == "running")
+    workers = select(targets.c.node).where(running, targets.c.node != node).distinct()
+    others = maybe_working(connection, connection.scalars(workers).all())
+    elsewhere = select(targets.c.receiver).where(running, targets.c.node.in_(others))
     return (
         select(targets, receivers.c.flash)
         .join(receivers, receivers.c.id == targets.c.receiver)
@@ -134,6 +134,8 @@ def _ready(connection: Connection, number: int, node: int, busy: Collection[str]
 
 
 def _claim(connection: Connection, rollout: Row[Any], node: int, busy: list[str]) -> list[Offer]:
+    if node not in living_nodes(connection):
+        return []  # without its lock, nothing would keep the others off these receivers
     room = max(0, rollout.concurrency - store.count_states(connection, rollout.id)["running"])
     ready = _ready(connection, rollout.id, node, busy)
     lost = (targets.c.state == "running") & (targets.c.node == node)

@@ -104,7 +104,7 @@ def _claim(
     )
     found = connection.execute(query.where(table.c.id.in_([claim.receiver for claim in claims])))
     stored = {row["id"]: dict(row) for row in found.mappings()}
-    others = set(living_nodes(connection)) - {node}
+    living = living_nodes(connection)
     new, changed, displaced = [], [], []
     for claim in claims:
         name, values = claim.receiver, {"node": node, "online": True, "token": claim.token}
@@ -113,13 +113,14 @@ def _claim(
             yield name, {}
             continue
         stranger = not claim.proven and row["token"] not in (None, claim.token)
-        held = row["online"] and row["node"] in others
+        elsewhere = row["online"] and row["node"] not in (None, node)
         if stranger and row["owner"]:
             yield name, "its id belongs to another token"
-        elif held and claim.late:
+        elif elsewhere and row["node"] in living and claim.late:
             yield name, "the receiver has a newer link"
         else:
-            if held:
+            # A node that seems dead is told too, since it may only have lost the database.
+            if elsewhere:
                 displaced.append((row["node"], name))
             if stranger:
                 # The owner's token is revoked, which frees the id but not what is private.

@@ -3,18 +3,27 @@
 import secrets
 import sqlite3
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
-from sqlalchemy import Connection, text
+from sqlalchemy import Connection, Engine, text
 from sqlalchemy.exc import SQLAlchemyError
 
-from server.store.database import CHANNEL, Database, StoreError
+from server.store.database import CHANNEL, Database
+from server.store.engines import failure
 
 _LOCK_CLASS = 0x46464E44
 _CHECK_S = 1.0
+# Listening cannot be interrupted, so closing waits this long.
+_LISTEN_S = 0.02
+# PostgreSQL also frees the lock of a living node, when it restarts or the network parts. So a
+# node that has not confirmed its lock for the first time stops its downloads, and the others
+# wait for the second before they take them over.
+LAPSE_S, TAKEOVER_S = 6.0, 8.0
 # PostgreSQL ends the session of a node that hangs or is cut off for this long.
 _HUNG = "30s"
 _HELD = text(
@@ -24,11 +33,27 @@ _HELD = text(
 )
 
 
+# Since when this process has seen each node without its lock.
+_absences: WeakKeyDictionary[Engine, dict[int, float]] = WeakKeyDictionary()
+
+
 def living_nodes(connection: Connection) -> list[int]:
     if connection.dialect.name == "postgresql":
-        return [int(node) for node in connection.scalars(_HELD)]
+        nodes = [int(node) for node in connection.scalars(_HELD)]
+        for node in nodes:
+            _absences.get(connection.engine, {}).pop(node, None)
+        return nodes
     folder = _folder(connection.engine.url.database)
     return [int(path.name) for path in folder.glob("[0-9]" * 10) if _is_locked(path)]
+
+
+def maybe_working(connection: Connection, nodes: Iterable[int]) -> list[int]:
+    """Those of `nodes` that live, or have not been missed for long enough to have stopped."""
+    living = living_nodes(connection)
+    if connection.dialect.name != "postgresql":
+        return [node for node in nodes if node in living]
+    now_s, missed = time.monotonic(), _absences.setdefault(connection.engine, {})
+    return [n for n in nodes if n in living or now_s - missed.setdefault(n, now_s) < TAKEOVER_S]
 
 
 class Presence:
@@ -40,15 +65,21 @@ class Presence:
         self._on_notice = on_notice
         self._stopping = threading.Event()
         self._held: Any = None
+        self._confirmed_s = time.monotonic()
         self._driver_error: type[Exception] = db.engine.dialect.loaded_dbapi.Error
         self._postgresql = db.engine.dialect.name == "postgresql"
         self._path = _folder(db.engine.url.database) / str(self.node)
         try:
             self._take()
         except (self._driver_error, SQLAlchemyError, OSError) as error:
-            raise StoreError(f"database {db.name}: cannot take this server's lock") from error
+            self._release()
+            raise failure(f"{db.name}: cannot take this server's lock", error) from error
         self._thread = threading.Thread(target=self._keep, name="presence", daemon=True)
         self._thread.start()
+
+    @property
+    def lapsed(self) -> bool:
+        return self._postgresql and time.monotonic() - self._confirmed_s > LAPSE_S
 
     def close(self) -> None:
         self._stopping.set()
@@ -59,10 +90,11 @@ class Presence:
             try:
                 if self._held is None:
                     self._take()
+                    self._on_notice()
                 self._watch()
             except (self._driver_error, SQLAlchemyError, OSError):
                 self._release()
-                self._stopping.wait(_CHECK_S)
+                self._stopping.wait(_CHECK_S / 4)
         self._release()
 
     def _take(self) -> None:
@@ -88,9 +120,12 @@ class Presence:
             self._path.stat()
             self._stopping.wait(_CHECK_S)
             return
+        asked_s = time.monotonic()
         self._held.execute("SELECT 1")
-        if list(self._held.notifies(timeout=_CHECK_S / 4, stop_after=1)):
-            self._on_notice()
+        self._confirmed_s = asked_s
+        while time.monotonic() < asked_s + _CHECK_S / 4 and not self._stopping.is_set():
+            if list(self._held.notifies(timeout=_LISTEN_S, stop_after=1)):
+                self._on_notice()
 
     def _release(self) -> None:
         with suppress(self._driver_error, OSError):

@@ -34,6 +34,16 @@ class Utc(TypeDecorator[datetime]):
         return value and value.replace(tzinfo=UTC)
 
 
+class Prose(TypeDecorator[str]):
+    """Text that may quote a file or its name. PostgreSQL takes no NUL, and UTF-8 no surrogate."""
+
+    impl = Text
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
+        return value and value.replace("\0", "?").encode(errors="replace").decode()
+
+
 metadata = MetaData()
 _ID = BigInteger().with_variant(Integer, "sqlite")
 _OPTIONAL_JSON = JSON(none_as_null=True)
@@ -63,8 +73,8 @@ records = Table(
     Column("epoch", BigInteger, nullable=False),
     Column("sent", BigInteger),
     Column("raw", JSON, nullable=False),
-    Column("withheld", Text),
-    Column("source", Text, nullable=False),
+    Column("withheld", Prose),
+    Column("source", Prose, nullable=False),
     Column("stored_at", Utc, nullable=False),
     Index("records_by_epoch", "epoch"),
 )
@@ -78,6 +88,8 @@ feeds = Table(
     Column("failures", Integer, nullable=False),
     # By a hash of each URL, which may hold a password: what was last fetched from it.
     Column("versions", JSON, nullable=False),
+    # The server that is running it now.
+    Column("node", Integer),
 )
 
 feed_runs = Table(
@@ -89,7 +101,7 @@ feed_runs = Table(
     Column("duration_ms", Integer, nullable=False),
     Column("ok", Boolean, nullable=False),
     Column("new", Integer, nullable=False),
-    Column("detail", Text, nullable=False),
+    Column("detail", Prose, nullable=False),
 )
 
 tokens = Table(
@@ -111,7 +123,7 @@ alp_files = Table(
     Column("days", Integer, nullable=False),
     Column("ends", BigInteger, nullable=False),
     Column("data", LargeBinary, nullable=False),
-    Column("source", Text, nullable=False),
+    Column("source", Prose, nullable=False),
     Column("stored_at", Utc, nullable=False),
 )
 
@@ -151,7 +163,7 @@ commands = Table(
     Column("order", JSON, nullable=False),
     Column("created", Utc, nullable=False),
     Column("state", String(16), nullable=False),
-    Column("detail", Text),
+    Column("detail", Prose),
     Column("data", LargeBinary),
     sqlite_autoincrement=True,
 )
@@ -182,6 +194,6 @@ targets = Table(
     Column("node", Integer),
     Column("bytes", Integer, nullable=False),
     Column("attempts", Integer, nullable=False),
-    Column("cause", Text),
+    Column("cause", Prose),
     Index("targets_by_state", "rollout", "state"),
 )

@@ -49,6 +49,19 @@ def create_token(
     return secret
 
 
+def create_first_admin_token(db: Database, utc: datetime) -> str | None:
+    """None if there is one by now, as when several nodes start together."""
+    secret = secrets.token_hex(20)
+    with db.write(TOPIC) as connection:
+        scopes = {row.name: row.scope for row in connection.execute(select(tokens))}
+        if "admin" in scopes.values():
+            return None
+        names = ("admin", *(f"admin-{n}" for n in range(2, len(scopes) + 2)))
+        token = Token(next(n for n in names if n not in scopes), digest_of(secret), "admin", utc)
+        connection.execute(tokens.insert().values(asdict(token)))
+    return secret
+
+
 def revoke_token(db: Database, name: str) -> None:
     with db.write(TOPIC) as connection:
         if not connection.execute(tokens.delete().where(tokens.c.name == name)).rowcount:

@@ -21,7 +21,7 @@ async def read_body(request: web.Request, limit: int = MAX_BODY_BYTES) -> bytes:
         raise too_large
     try:
         async with asyncio.timeout(_BODY_S):
-            return await request.clone(client_max_size=limit + 1).read()
+            return await request.clone(client_max_size=limit).read()
     except web.HTTPRequestEntityTooLarge:
         raise too_large from None
     except TimeoutError:

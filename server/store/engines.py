@@ -1,0 +1,103 @@
+"""From a database's URL to an engine, set up for SQLite or PostgreSQL."""
+
+import sqlite3
+import time
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL, Engine, create_engine, event, make_url
+from sqlalchemy.exc import ArgumentError
+
+from server.errors import FirstfixError
+
+LOCK_TIMEOUT_S = 30.0
+# So that a host that has vanished holds nobody for long. The URL's query overrides these.
+_POSTGRESQL = {
+    "application_name": "firstfix",
+    "client_encoding": "utf8",
+    "connect_timeout": 5,
+    "keepalives_idle": 10,
+    "keepalives_interval": 5,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 30_000,
+}
+
+
+class StoreError(FirstfixError):
+    """The database refused or failed. The transaction is rolled back."""
+
+
+def parse_url(url: str) -> URL:
+    """No error quotes the URL, which may hold a password."""
+    example = "such as sqlite:///firstfix.db or postgresql://user@host/name"
+    try:
+        parsed = make_url(url)
+    except (ArgumentError, ValueError):
+        raise StoreError(f"database: give a URL, {example}") from None
+    if parsed.get_backend_name() in ("postgresql", "postgres"):
+        if "@" in f"{parsed.host}{parsed.database}":
+            raise StoreError('database: in a password, write "@" as %40')
+        return parsed.set(drivername="postgresql")
+    if parsed.get_backend_name() != "sqlite":
+        raise StoreError(f"database: {parsed.drivername} is not supported. Give a URL {example}")
+    if parsed.host or parsed.database in (None, "", ":memory:"):
+        raise StoreError("database: SQLite needs a file, as in sqlite:///firstfix.db")
+    return parsed.set(drivername="sqlite")
+
+
+def name_of(url: URL) -> str:
+    """Fit for a log."""
+    return url.set(query={}).render_as_string(hide_password=True)
+
+
+def file_of(url: URL) -> Path | None:
+    return Path(url.database or "").expanduser() if url.drivername == "sqlite" else None
+
+
+def engine_for(url: URL) -> Engine:
+    """It has not connected yet."""
+    if path := file_of(url):
+        engine = create_engine(
+            url.set(database=str(path)),
+            hide_parameters=True,
+            connect_args={"timeout": LOCK_TIMEOUT_S, "isolation_level": None},
+        )
+        event.listen(engine, "connect", _set_up_sqlite)
+        return engine
+    # Nor may a node that hangs in a transaction hold the others. Of two options the last counts.
+    options = (
+        f"-c lock_timeout={LOCK_TIMEOUT_S * 1000:.0f} -c idle_in_transaction_session_timeout=60s",
+        *url.normalized_query.get("options", ()),
+    )
+    arguments = {key: value for key, value in _POSTGRESQL.items() if key not in url.query}
+    try:
+        return create_engine(
+            url.set(drivername="postgresql+psycopg"),
+            hide_parameters=True,
+            pool_pre_ping=True,
+            connect_args=arguments | {"options": " ".join(options)},
+        )
+    except ImportError:
+        raise StoreError('PostgreSQL needs Firstfix\'s "postgresql" extra installed') from None
+    except ArgumentError:
+        raise StoreError("database: the hosts and ports in the URL's query do not fit") from None
+
+
+def failure(name: str, error: Exception) -> StoreError:
+    cause = getattr(error, "orig", None) or getattr(error, "strerror", None) or error
+    return StoreError(f"database {name}: {str(cause).strip().partition(chr(10))[0]}")
+
+
+def _set_up_sqlite(connection: sqlite3.Connection, _record: Any) -> None:
+    # Changing the mode does not wait for a lock, so two first starts at once must retry.
+    for tries_left in reversed(range(100)):
+        try:
+            connection.execute("PRAGMA journal_mode=WAL")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or not tries_left:
+                raise
+            time.sleep(0.02)
+        else:
+            break
+    # Some builds default to less, and then a power cut loses the last commits.
+    connection.execute("PRAGMA synchronous=FULL")

@@ -1,0 +1,95 @@
+"""Faults of the host: a clock that steps, no file descriptor left, and a lock that has lapsed."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from datetime import timedelta
+from math import inf
+from typing import Any
+
+from server.clock import Clock
+from server.fleet.gateway import Gateway
+from server.orbits.gnsstime import HOUR_S, format_utc
+from server.ports import SHORTAGES
+from server.store.presence import Presence
+
+log = logging.getLogger(__name__)
+
+_TICK_S = 0.5
+# NTP slews by 0.5 ms a second at most, and a leap second is one.
+_STEP_S = 0.5
+_STEP_SHOWN_S = HOUR_S
+# Accepting is retried every second, so this long without a failure ends a shortage.
+SHORTAGE_OVER_S = 10.0
+
+
+class Watchdog:
+    def __init__(
+        self, clock: Clock, gateway: Gateway, presence: Presence, on_step: Callable[[], None]
+    ) -> None:
+        self.clock_steps = 0
+        self._clock = clock
+        self._gateway = gateway
+        self._presence = presence
+        self._on_step = on_step
+        self._read = clock.now(), clock.monotonic()
+        self._step: str | None = None
+        self._shortage: str | None = None
+        self._step_s = self._shortage_s = -inf
+
+    def warnings(self) -> list[str]:
+        recent = self._clock.monotonic() < self._step_s + _STEP_SHOWN_S
+        return [text for text in (self._step if recent else None, self._shortage) if text]
+
+    async def run(self) -> None:
+        loop = asyncio.get_running_loop()
+        loop.set_exception_handler(self._on_loop_error)
+        try:
+            while True:
+                await self._clock.sleep(_TICK_S)
+                self._look_at_the_clock()
+                self._look_at_the_lock()
+                if self._shortage and self._clock.monotonic() > self._shortage_s + SHORTAGE_OVER_S:
+                    self._shortage = None
+                    log.info("Connections are accepted again.")
+        finally:
+            loop.set_exception_handler(None)
+
+    def _look_at_the_clock(self) -> None:
+        before_s, utc, now_s = self._clock.monotonic(), self._clock.now(), self._clock.monotonic()
+        if now_s - before_s > _STEP_S / 5:
+            return  # the process was paused between the readings
+        (then, then_s), self._read = self._read, (utc, now_s)
+        step_s = (utc - then - timedelta(seconds=now_s - then_s)).total_seconds()
+        if abs(step_s) > _STEP_S:
+            way = "forward" if step_s > 0 else "back"
+            self._step = (
+                f"The host's clock stepped {abs(step_s):.1f} s {way}, to {format_utc(utc)}."
+            )
+            self._step_s = now_s
+            self.clock_steps += 1
+            log.warning("%s Aiding follows it, unless the orbits show it to be wrong.", self._step)
+            self._on_step()
+
+    def _look_at_the_lock(self) -> None:
+        """Other nodes are about to take this one for dead, and to flash its receivers."""
+        if not self._presence.lapsed:
+            return
+        links = [k for k in self._gateway.links if k.session and k.session.flashing.download]
+        for link in links:
+            link.close("the server lost the database during the download")
+        if links:
+            log.warning("The database is away, so %d downloads were stopped.", len(links))
+
+    def _on_loop_error(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+        error = context.get("exception")
+        if not (isinstance(error, OSError) and error.errno in SHORTAGES and "socket" in context):
+            loop.default_exception_handler(context)
+            return
+        self._shortage_s = self._clock.monotonic()
+        if not self._shortage:
+            self._shortage = (
+                f"New connections must wait: {error.strerror}. "
+                "Raise the limit on file descriptors (ulimit -n, LimitNOFILE), or lower max_links."
+            )
+            log.error("%s", self._shortage)

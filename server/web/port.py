@@ -1,0 +1,167 @@
+"""The HTTP port's connections, and the limits on their number, rate, size and time."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Awaitable
+from contextlib import asynccontextmanager
+from typing import cast
+
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+from aiohttp.typedefs import Handler, Middleware
+
+from server.clock import Clock, Timer
+from server.config import Address, Settings
+from server.config.values import within
+from server.ports import listen
+from server.web.problems import ProblemError
+from server.web.rates import Rates, client_at, forwarded_client
+
+MAX_CONNECTIONS = 10_000
+MAX_LINE_BYTES = 8190
+MAX_HEADERS = 64
+# From connecting to the end of the first request's headers. A modem on 2G needs some seconds.
+HEAD_S = 30.0
+IDLE_S = 75.0
+UNREAD_S = 30.0
+DRAIN_S = 5.0
+_PROBES = "/healthz", "/readyz"
+
+
+@asynccontextmanager
+async def listening(
+    app: web.Application, settings: Settings, clock: Clock, rates: Rates
+) -> AsyncIterator[Address]:
+    """Serves until it is left, and then lets requests finish. Raises OSError if it cannot bind."""
+    port = _Port(settings.trusted_proxies, clock, rates)
+    app.middlewares.insert(0, port.middleware())
+    runner = web.AppRunner(app, shutdown_timeout=DRAIN_S)
+    await runner.setup()
+    manager, servers = cast(web.Server, runner.server), []
+    try:
+        servers = await listen(lambda: _Connection(manager, port), Address.parse(settings.http))
+        yield Address(*servers[0].sockets[0].getsockname()[:2])
+    finally:
+        for server in servers:
+            server.close()
+        await runner.cleanup()
+
+
+class _Port:
+    def __init__(self, proxies: tuple[str, ...], clock: Clock, rates: Rates) -> None:
+        self.proxies = proxies
+        self.clock = clock
+        self.rates = rates
+        # Those that have yet to make a request, and the others. The oldest come first.
+        self.silent: dict[_Connection, None] = {}
+        self.heard: dict[_Connection, None] = {}
+
+    def add(self, connection: "_Connection") -> None:
+        # The oldest goes, not the newest, or idle sockets could shut every tracker out.
+        if len(self.silent) + len(self.heard) >= MAX_CONNECTIONS:
+            larger = self.silent if len(self.silent) >= len(self.heard) else self.heard
+            next(iter(larger)).abort()
+        self.silent[connection] = None
+
+    def middleware(self) -> Middleware:
+        rates, proxies = self.rates, self.proxies
+
+        # No coroutine of its own, which would cost more than the counting.
+        @web.middleware
+        def limit(request: web.Request, handler: Handler) -> Awaitable[web.StreamResponse]:
+            connection = cast(_Connection, request.protocol)
+            if connection.head_timer:
+                connection.on_first_request()
+            client = connection.client
+            if connection.is_proxy:
+                header = ",".join(request.headers.getall("X-Forwarded-For", ()))
+                client = forwarded_client(header, proxies) or client
+            if request.path in _PROBES or rates.admits(client):
+                return handler(request)
+            return _refuse(request, rates)
+
+        return limit
+
+
+async def _refuse(request: web.Request, rates: Rates) -> web.Response:
+    wait = {"Retry-After": str(rates.wait_s)}
+    if request.path.startswith("/v1"):
+        return ProblemError(429, f"Too many: {rates.refusal}.", headers=wait).response()
+    # What u-blox's service says to overuse, and so what its clients understand.
+    return web.Response(status=403, text=f"overuse: {rates.refusal}\n", headers=wait)
+
+
+class _Connection(web.RequestHandler):
+    def __init__(self, manager: web.Server, port: _Port) -> None:
+        super().__init__(
+            manager,
+            loop=asyncio.get_running_loop(),
+            # No access log: clients put their tokens in the query.
+            access_log=None,  # type: ignore[arg-type]
+            logger=_log,
+            keepalive_timeout=IDLE_S,
+            max_line_size=MAX_LINE_BYTES,
+            max_field_size=MAX_LINE_BYTES,
+            max_headers=MAX_HEADERS,
+        )
+        self.head_timer: Timer | None = None
+        self._port = port
+        self._unread_timer: Timer | None = None
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._socket = cast(asyncio.Transport, transport)
+        port, host = self._port, (transport.get_extra_info("peername") or [""])[0]
+        self.client = client_at(host)
+        self.is_proxy = bool(port.proxies) and within(host, port.proxies)
+        self.head_timer = port.clock.call_later(HEAD_S, self.abort)
+        port.add(self)
+        super().connection_made(transport)
+
+    def on_first_request(self) -> None:
+        self._forget()
+        self._port.heard[self] = None
+
+    def pause_writing(self) -> None:
+        super().pause_writing()
+        self._await_reading(None)
+
+    def resume_writing(self) -> None:
+        super().resume_writing()
+        if self._unread_timer:
+            self._unread_timer.cancel()
+
+    def connection_lost(self, exc: BaseException | None) -> None:
+        self._forget()
+        if self._unread_timer:
+            self._unread_timer.cancel()
+        super().connection_lost(exc)
+
+    def abort(self) -> None:
+        self._forget()
+        self._socket.abort()
+
+    def _await_reading(self, before: int | None) -> None:
+        """A slow reader may take as long as it likes, but not one that has stopped."""
+        unread = self._socket.get_write_buffer_size()
+        if unread == before:
+            self.abort()
+        else:
+            self._unread_timer = self._port.clock.call_later(
+                UNREAD_S, lambda: self._await_reading(unread)
+            )
+
+    def _forget(self) -> None:
+        self._port.silent.pop(self, None)
+        self._port.heard.pop(self, None)
+        if self.head_timer:
+            self.head_timer.cancel()
+            self.head_timer = None
+
+
+def _keeps_secrets(record: logging.LogRecord) -> bool:
+    """aiohttp logs a malformed request by quoting it, token and all."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+
+
+_log = logging.getLogger("server.web")
+_log.addFilter(_keeps_secrets)

@@ -1,0 +1,28 @@
+from contextlib import AsyncExitStack
+
+import pytest
+
+from server.app import running
+from server.config import Settings
+from server.store.ingest import ingest
+from tests.conftest import ADMIN_TOKEN
+from tests.support import sky
+from tests.support.fleet import Fleet
+
+
+@pytest.fixture
+async def start(database_url, http, db, clock):
+    """Starts a node that has orbits, and that `stop` ends. Keywords are settings."""
+    ingest(db, sky.rinex(2, 4), "test", sky.NOON)
+    async with AsyncExitStack() as nodes:
+
+        async def start(**changes):
+            ports = {"http": "127.0.0.1:0", "gateway": "127.0.0.1:0"}
+            values = {"database": database_url, "admin_token": ADMIN_TOKEN, "feeds": (), **ports}
+            own = await nodes.enter_async_context(AsyncExitStack())
+            server = await own.enter_async_context(running(Settings(**values | changes), clock))
+            node = Fleet(server, await http(server), db, clock)
+            node.stop = own.aclose
+            return node
+
+        yield start
