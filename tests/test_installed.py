@@ -1,13 +1,15 @@
 """The wheel, unpacked outside the checkout, with nothing of the checkout on its path."""
 
+import json
 import os
+import re
 import signal
 import subprocess
 import sys
 import sysconfig
 import zipfile
 from pathlib import Path
-from urllib.request import urlopen
+from urllib.request import Request, urlopen
 
 import pytest
 from hatchling.builders.wheel import WheelBuilder
@@ -40,6 +42,14 @@ def test_the_only_import_names(site):
     assert names == {"server", "geodesy", "alp"}
 
 
+def test_every_file_of_the_dashboard_is_in_the_wheel(site):
+    def files(root):
+        folder = root / "server" / "web" / "dashboard" / "static"
+        return {path.relative_to(folder) for path in folder.rglob("*.*")}
+
+    assert files(site) == files(Path(__file__).parents[1]) > {Path("index.html")}
+
+
 def test_import_serve_and_stop(elsewhere, tmp_path):
     (tmp_path / "day.rnx").write_bytes(sky.rinex())
     subprocess.run([*PROGRAM, "import", "day.rnx"], check=True, **elsewhere)
@@ -47,13 +57,39 @@ def test_import_serve_and_stop(elsewhere, tmp_path):
         assert "Admin token" in server.output
         with urlopen(f"http://{server.http}/GetOnlineData.ashx?format=aid") as reply:
             assert len(icd.payloads(reply.read(), icd.EPH)) == 31
+        with urlopen(f"http://{server.http}/") as reply:
+            assert b"<title>Firstfix</title>" in reply.read()
         server.process.send_signal(signal.SIGTERM)
         assert server.process.wait() == 0
 
 
-def test_the_demo(elsewhere, tmp_path):
+@pytest.fixture
+def staying(elsewhere):
+    command = [*PROGRAM, "demo", "--stay"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **elsewhere) as process:
+        yield process
+        process.kill()
+
+
+def test_the_demo(elsewhere, tmp_path, staying):
+    """One that ends and one that stays run side by side, since both mostly wait."""
     done = subprocess.run([*PROGRAM, "demo"], capture_output=True, text=True, **elsewhere)
     assert done.returncode == 0, done.stderr
     for words in "SYNTHETIC", "G21 is withheld", "after 504 bytes", "matched the simulated sky":
         assert words in done.stdout
     assert not (tmp_path / "data-home").exists()
+    assert "#token=" not in done.stdout
+
+    link = next(line for line in staying.stdout if line.startswith("Dashboard: "))
+    root, token = re.fullmatch(r"Dashboard: (http://127.0.0.1:\d+/)#token=(\w+)\n", link).groups()
+    body = json.dumps({"token": token}).encode()
+    with urlopen(Request(f"{root}dashboard/session", body, {"Firstfix-Dashboard": "1"})) as reply:
+        signed_in = {"Cookie": reply.headers["Set-Cookie"].partition(";")[0]}
+    for _ in range(10_000):
+        with urlopen(Request(f"{root}v1/receivers", headers=signed_in)) as reply:
+            software = [receiver["software"] for receiver in json.load(reply)["receivers"]]
+        if software == ["SIMULATED"] * 39:
+            break
+    assert software == ["SIMULATED"] * 39
+    staying.send_signal(signal.SIGTERM)
+    assert staying.wait() == 0

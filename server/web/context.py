@@ -10,6 +10,8 @@ from server.config import Settings
 from server.feeds.scheduler import Scheduler
 from server.fleet.gateway import Gateway
 from server.state import State
+from server.store.tokens import Token
+from server.web.dashboard import cookie
 from server.web.problems import ProblemError
 
 
@@ -22,6 +24,7 @@ class Services:
 
 
 SERVICES = web.AppKey("services", Services)
+_OWN_PAGE = "Firstfix-Dashboard"
 
 Handler = Callable[[web.Request, Services], Awaitable[web.StreamResponse]]
 Route = Callable[[web.Request], Awaitable[web.StreamResponse]]
@@ -30,6 +33,23 @@ Route = Callable[[web.Request], Awaitable[web.StreamResponse]]
 def bearer_token(request: web.Request) -> str | None:
     scheme, _, token = request.headers.get("Authorization", "").partition(" ")
     return token.strip() if scheme.lower() == "bearer" else None
+
+
+def signed_in_as(request: web.Request, services: Services) -> Token | None:
+    state, sealed = services.state, request.cookies.get(cookie.NAME, "")
+    return cookie.holder(sealed, state.tokens.values(), state.clock.now())
+
+
+def require_own_page(request: web.Request) -> None:
+    """Against forged requests. SameSite alone would let another port or subdomain through.
+
+    A page of another origin can add a header only with leave by CORS, which is never given. The
+    browser's own word on the origin holds even if a proxy gives that leave.
+    """
+    site = request.headers.get("Sec-Fetch-Site", "same-origin")
+    if _OWN_PAGE not in request.headers or site != "same-origin":
+        detail = "Only the dashboard's own pages may do this. A script should send a Bearer token."
+        raise ProblemError(403, detail, _OWN_PAGE)
 
 
 def admits_client(request: web.Request, services: Services, query_token: str | None) -> bool:
@@ -44,7 +64,8 @@ def client_only(handler: Handler) -> Route:
     @wraps(handler)
     async def route(request: web.Request) -> web.StreamResponse:
         services = request.app[SERVICES]
-        if not admits_client(request, services, request.query.get("token")):
+        token = request.query.get("token")
+        if not (admits_client(request, services, token) or _admits_operator(request, services)):
             raise _unauthorized("a client")
         return await handler(request, services)
 
@@ -57,11 +78,21 @@ def admin_only(handler: Handler) -> Route:
     @wraps(handler)
     async def route(request: web.Request) -> web.StreamResponse:
         services = request.app[SERVICES]
-        if not services.state.allows(bearer_token(request), "admin"):
+        token = bearer_token(request)
+        if not (services.state.allows(token, "admin") or _admits_operator(request, services)):
             raise _unauthorized("an admin")
         return await handler(request, services)
 
     return route
+
+
+def _admits_operator(request: web.Request, services: Services) -> bool:
+    """By the dashboard's cookie. A request with a Bearer token is judged by that alone."""
+    if bearer_token(request) is not None or not signed_in_as(request, services):
+        return False
+    if request.method not in ("GET", "HEAD"):
+        require_own_page(request)
+    return True
 
 
 def _unauthorized(kind: str) -> ProblemError:

@@ -11,7 +11,8 @@ import click
 
 from server.aiding.almanacplus import SYNTHETIC_MARK
 from server.app import Server, running
-from server.cli.running import start_logging, stop_signal
+from server.cli.demo.fleet import PROFILES, keep_fleet
+from server.cli.running import start_logging, until_stopped
 from server.clock import Clock
 from server.config import Feed, Settings
 from server.errors import FirstfixError
@@ -37,7 +38,8 @@ def command(stay: bool | None) -> None:
     """See it work, with no network and no receiver.
 
     Runs the real server on loopback with a throwaway database and synthetic orbits. Simulated
-    receivers connect, check what they are sent, and report.
+    receivers connect, check what they are sent, and report. If it stays, it prints a link that
+    signs in to the dashboard.
 
     \b
     Example:
@@ -61,6 +63,7 @@ async def _demo(folder: Path, stay: bool) -> None:
         http="127.0.0.1:0",
         gateway="127.0.0.1:0",
         feeds=(Feed("synthetic", (str(feed),)),),
+        profiles=PROFILES,
     )
     click.echo("Firstfix demo. The orbits are SYNTHETIC and the receivers are simulated.\n")
     async with running(settings, clock, demo=True) as server:
@@ -77,12 +80,16 @@ async def _demo(folder: Path, stay: bool) -> None:
         click.echo("\nEverything the receivers were sent matched the simulated sky.")
         if stay:
             click.echo(
-                "\nThe server runs until Ctrl-C. Do not connect a real receiver. Try:\n"
+                "\nThe server runs until Ctrl-C, with more simulated receivers. "
+                "Do not connect a real one.\n"
+                # A browser keeps the fragment to itself, so the token is in no request's URL.
+                f"\nDashboard: http://{server.http}/#token={server.new_admin_token}\n"
+                "\nOr try:\n"
                 f"  curl -o aid.ubx 'http://{server.http}/GetOnlineData.ashx?format=aid'\n"
                 f"  curl -H 'Authorization: Bearer {server.new_admin_token}' "
                 f"http://{server.http}/v1/status"
             )
-            await stop_signal().wait()
+            await until_stopped(keep_fleet(server, sky, clock))
 
 
 def _flawed_file(sky: Constellation, now: GpsTime) -> str:

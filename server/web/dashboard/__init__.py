@@ -1,0 +1,1 @@
+"""The operator's dashboard: static files at `/`, and internal routes under `/dashboard/`."""

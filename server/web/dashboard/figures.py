@@ -1,0 +1,77 @@
+"""What the pages show that no route under /v1 has. These routes may change with any release."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from aiohttp import web
+
+from geodesy import GeodesyError, Transform
+from geodesy.angles import parse_angle
+from server.store.receivers import count_receivers
+from server.web import inputs
+from server.web.context import Services, admin_only
+from server.web.dashboard import satellites
+from server.web.problems import ProblemError
+
+routes = web.RouteTableDef()
+
+# Some hundred points, which take a thread a few milliseconds.
+_MAX_HEAD_BYTES = 2**15
+
+
+@routes.get("/dashboard/fleet")
+@admin_only
+async def fleet(request: web.Request, services: Services) -> web.Response:
+    return web.json_response(await asyncio.to_thread(count_receivers, services.state.db))
+
+
+@routes.get("/dashboard/timeline")
+@admin_only
+async def timeline(request: web.Request, services: Services) -> web.Response:
+    state = services.state
+    utc = state.clock.now()
+    drawn = await asyncio.to_thread(satellites.timeline, state.catalog, state.snapshot(utc), utc)
+    return web.json_response(drawn)
+
+
+@routes.get("/dashboard/sky")
+@admin_only
+async def sky(request: web.Request, services: Services) -> web.Response:
+    with _refusing():
+        lat_deg = parse_angle(request.query.get("lat", ""), "lat")
+        lon_deg = parse_angle(request.query.get("lon", ""), "lon")
+    snapshot = services.state.snapshot(services.state.clock.now())
+    seen = satellites.sky(snapshot, lat_deg, lon_deg)
+    return web.json_response({"lat": lat_deg, "lon": lon_deg, "satellites": seen})
+
+
+@routes.get("/dashboard/shift")
+@routes.post("/dashboard/shift")
+@admin_only
+async def shift_in_metres(request: web.Request, services: Services) -> web.Response:
+    """Of the point in the query, or of those in the head of a file that is posted."""
+    query, corrected = request.query, bool(inputs.boolean(request, "corrected"))
+    head = await inputs.read_body(request, _MAX_HEAD_BYTES) if request.method == "POST" else None
+
+    def measure() -> dict[str, Any] | None:
+        # NumPy is slow to import, and a server whose converter is not used can do without it.
+        from server.web.dashboard import shift
+
+        transform = Transform(query.get("from", ""), query.get("to", ""), corrected=corrected)
+        if head is not None:
+            return shift.of_file(transform, head, query.get("columns"))
+        typed = [query.get("lat", ""), query.get("lon", ""), query.get("height") or "0"]
+        return shift.of_point(transform, typed)
+
+    with _refusing():
+        return web.json_response(await asyncio.to_thread(measure))
+
+
+@contextmanager
+def _refusing() -> Iterator[None]:
+    try:
+        yield
+    except GeodesyError as error:
+        raise ProblemError(400, str(error), error.field) from None

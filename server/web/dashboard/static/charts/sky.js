@@ -1,0 +1,65 @@
+// The sky from one place: north is up, the rim is the horizon and the centre is overhead.
+
+import { h, svg } from "../dom.js";
+import { GNSS } from "../format.js";
+import { empty } from "../parts.js";
+
+const RADIUS = 150;
+
+function at(azimuthDeg, elevationDeg) {
+  const [turn, reach] = [(azimuthDeg * Math.PI) / 180, RADIUS * (1 - elevationDeg / 90)];
+  return { x: (reach * Math.sin(turn)).toFixed(1), y: (-reach * Math.cos(turn)).toFixed(1) };
+}
+
+function mark({ satellite, gnss, azimuth_deg: azimuth, elevation_deg: elevation, reason }) {
+  const { x, y } = at(azimuth, elevation);
+  const about = `${satellite}: elevation ${elevation}°, azimuth ${azimuth}°${reason ? `. Not served: ${reason}` : ""}`;
+  return svg(
+    `g.satellite.${gnss}.${reason ? "unserved" : ""}`,
+    { transform: `translate(${x} ${y})`, role: "img" },
+    svg("title", about),
+    svg("circle", { r: 12 }),
+    svg("text", satellite),
+  );
+}
+
+export function skyPlot(satellites) {
+  if (!satellites.length)
+    return empty(
+      "No known satellite is above the horizon",
+      "The sky fills once the server has current orbits.",
+    );
+  const served = satellites.filter((one) => !one.reason);
+  const key = Object.entries(GNSS).map(([gnss, title]) => [
+    gnss,
+    title,
+    served.filter((one) => one.gnss === gnss).length,
+  ]);
+  key.push(["unserved", "Not served", satellites.length - served.length]);
+  return h(
+    "figure.sky",
+    svg(
+      "svg",
+      {
+        viewBox: "-178 -178 356 356",
+        role: "group",
+        "aria-label": `Sky plot of ${satellites.length} satellites`,
+      },
+      [0, 30, 60].map((elevation) =>
+        svg(elevation ? "circle.ring" : "circle.rim", { r: RADIUS * (1 - elevation / 90) }),
+      ),
+      svg("path.ring", { d: `M${-RADIUS} 0H${RADIUS}M0 ${-RADIUS}V${RADIUS}` }),
+      [30, 60].map((elevation) =>
+        svg("text.scale", { x: 11, y: +at(0, elevation).y + 8 }, `${elevation}°`),
+      ),
+      [..."NESW"].map((letter, quarter) => svg("text.compass", at(90 * quarter, -12), letter)),
+      satellites.toReversed().map(mark),
+    ),
+    h(
+      "figcaption.legend",
+      key.map(
+        ([kind, title, count]) => count > 0 && h("span", h(`i.round.${kind}`), `${title} ${count}`),
+      ),
+    ),
+  );
+}

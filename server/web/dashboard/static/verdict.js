@@ -1,0 +1,40 @@
+// Whether the fleet is getting good aiding, in one line, and if not, why.
+
+import { counted, GNSS, number } from "./format.js";
+
+// In a smaller fleet, a few receivers indoors would be the majority.
+const FLEET_TO_JUDGE = 5;
+
+export const isFailing = (feed) => feed.failures > 0 || feed.runs[0]?.ok === false;
+
+/** `feeds` and `fleet` are null while the database cannot be read. */
+export function verdict(status, feeds, fleet) {
+  const reasons = [...status.problems, ...status.warnings];
+  for (const feed of (feeds ?? []).filter(isFailing))
+    reasons.push(`The feed ${feed.name} is failing.`);
+  if (!status.clock_ok)
+    return { tone: "bad", title: "No aiding is sent: the clock looks wrong", reasons };
+  if (!status.ready)
+    return { tone: "bad", title: "Receivers are not getting enough orbits for a fix", reasons };
+
+  if (fleet && fleet.online >= FLEET_TO_JUDGE && fleet.with_fix < fleet.online / 2) {
+    reasons.push(
+      `Only ${number(fleet.with_fix)} of the ${number(fleet.online)} receivers online have a fix.`,
+    );
+  }
+  if (reasons.length)
+    return { tone: "warn", title: "Aiding works, but something needs attention", reasons };
+
+  const served = Object.entries(status.gnss).filter(([, held]) => held.ephemerides);
+  const total = served.reduce((sum, [, held]) => sum + held.ephemerides, 0);
+  const names = new Intl.ListFormat("en-GB").format(served.map(([gnss]) => GNSS[gnss]));
+  const title =
+    status.links || fleet?.online
+      ? "Receivers are getting good aiding"
+      : "Good aiding is ready for receivers";
+  return {
+    tone: "good",
+    title,
+    reasons: [`Serving ${counted(total, "current ephemeris", "current ephemerides")} of ${names}.`],
+  };
+}
