@@ -53,7 +53,8 @@ class Responder:
         return None
 
     def _reply(self, identifier: bytes, offset: int, size: int) -> bytes:
-        data = self.overlay.read(offset, min(size, _MAX_PAYLOAD - len(identifier) & ~1))
+        room = _MAX_PAYLOAD - len(identifier) & ~1
+        data = self.overlay.read(offset, size if size < room else room)
         reply = identifier[:6] + _FILLED_IN.pack(self.file_id, len(data)) + identifier[10:] + data
         if not data:
             self._empty_replies = [*self._empty_replies[-_MAX_EMPTY_REMEMBERED:], reply]

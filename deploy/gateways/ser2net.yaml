@@ -2,7 +2,7 @@
 ---
 # ser2net 4, three ways. Keep the one you need.
 
-# The gateway calls Firstfix as soon as the receiver says anything. This works behind NAT.
+# The gateway calls Firstfix, which works behind NAT. The first call comes some 10 s after start.
 connection: &calling
   accepter: tcp,localhost,2000
   connector: serialdev,/dev/ttyUSB0,9600n81,local

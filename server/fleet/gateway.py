@@ -14,11 +14,11 @@ from server.fleet.layers.tls import context_of
 from server.fleet.link import Link
 from server.fleet.registry import Registry
 from server.fleet.uplink import CONNECT_S, persist
+from server.ports import listen
 from server.state import State
 
 log = logging.getLogger(__name__)
 
-BACKLOG = 16_384
 _READ_BYTES = 8192
 _REFUSAL_LOG_S = 10.0
 _SWEEP_S = 1.0
@@ -48,11 +48,11 @@ class Gateway:
 
     async def listen(self, listener: Listener) -> Address:
         context = context_of(listener)
-        server = await asyncio.get_running_loop().create_server(
-            lambda: Link(self, listener, context), *Address.parse(listener.address), backlog=BACKLOG
+        servers = await listen(
+            lambda: Link(self, listener, context), Address.parse(listener.address)
         )
-        self._servers.append(server)
-        return Address(*server.sockets[0].getsockname()[:2])
+        self._servers += servers
+        return Address(*servers[0].sockets[0].getsockname()[:2])
 
     def start(self) -> None:
         contexts = {dial.tls_ca: context_of(dial) for dial in self.settings.dials if dial.tls}

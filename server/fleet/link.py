@@ -1,6 +1,7 @@
 """One TCP connection to a gateway, joined to a session."""
 
 import asyncio
+import random
 import ssl
 from collections.abc import Callable
 from math import inf
@@ -79,7 +80,7 @@ class Link(asyncio.BufferedProtocol):
         return self._gateway.buffer
 
     def buffer_updated(self, nbytes: int) -> None:
-        data = bytes(self._gateway.buffer[:nbytes])
+        data = self._gateway.buffer[:nbytes].tobytes()
         now_s = self.heard_s = self._clock.monotonic()
         self._budget -= nbytes
         if self._budget < 0:
@@ -139,7 +140,9 @@ class Link(asyncio.BufferedProtocol):
         if self.session is None:
             accuracy_s = settings.clock_accuracy_s + settings.link_delay_s
             profile = profile_for(receiver.id, settings.profiles)
-            policy = Policy(accuracy_s, settings.refresh_interval_s, profile)
+            # Links that began together should not all be refreshed together.
+            refresh_s = settings.refresh_interval_s * random.uniform(0.7, 1)
+            policy = Policy(accuracy_s, refresh_s, profile)
             self.session = Session(receiver, self._wire, policy, now_s)
         self.session.serve_alp(self._gateway.alp_file)
         early, self._early, self._loading, self._load_s = self._early, b"", None, inf

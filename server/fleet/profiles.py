@@ -106,7 +106,9 @@ def apply(
         verdicts = set(results.values())
         settled = "ack" in verdicts and not verdicts & {"pending", "no answer"}
         # Flash wears out, so only what has changed is saved.
-        if profile.save and settled and receiver.saved != digest and "save" not in results:
+        # Of an anonymous receiver, that cannot be known.
+        due = profile.save and receiver.id and receiver.saved != digest
+        if due and settled and "save" not in results:
             results["save"] = "pending"
             asking.ask(Question(cfg.CFG.encode(saveMask=_SAVED), partial(done, "save")), first=True)
         show()

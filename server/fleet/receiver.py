@@ -1,6 +1,6 @@
 """What is known of a receiver. A named one outlives its links, and is stored."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -60,7 +60,7 @@ class Receiver:
     saved: str | None = None
     flash: str | None = None
     flash_ends: int | None = None
-    counts: Counter[str] = field(default_factory=Counter)
+    counts: defaultdict[str, int] = field(default_factory=lambda: defaultdict(int))
     urgent: bool = False
     overlay: Overlay | None = None
     # The digest and overlay in the database, until a file is served.
@@ -112,7 +112,7 @@ class Receiver:
         self.fixed_position = row.get("fixed_position")
         self._stored_alp = row.get("alp_digest"), row.get("overlay") or b""
         self._events = self._events or details.get("events", [])
-        self.counts = self.counts or Counter(details.get("counts", {}))
+        self.counts = self.counts or defaultdict(int, details.get("counts", {}))
         if not self.last_fix and (stored := row.get("position")):
             age_s = (utc - datetime.fromisoformat(stored["time"])).total_seconds()
             # From the future by more than a little, it is of another era, and of no known age.

@@ -124,6 +124,8 @@ class Registry:
             self._offline[name] = None
         if len(self._offline) > MAX_UNSTORED:
             self._forget(next(iter(self._offline)))
+        # Before another server gets its next link, after which this one's word is not taken.
+        self.nudge()
 
     def _forget(self, name: str) -> None:
         self._offline.pop(name, None)

@@ -18,9 +18,10 @@ from server.fleet.watcher import FRAME_READERS, MON_GNSS, Watcher
 from server.fleet.wire import Wire
 from server.ubx import aid, catalogue, cfg, mga
 from server.ubx.cfg_values import Navx5Mask
-from server.ubx.framing import Frame, Packet, Scanner
+from server.ubx.framing import Frame, Packet, Scanner, encode_frame
 
 AID_ALPSRV = 0x0B32
+_REQUEST_START = encode_frame(AID_ALPSRV, bytes(16))[:6]
 # How long a false header may hold back the packets behind it.
 _RESYNC_S = 1.0
 # A receiver answers within a second, and the link is crossed twice.
@@ -83,7 +84,7 @@ class Session:
         if known != stored.file.digest and (known or self._set_up):
             self._replies.clear()
             self._reply_bytes = 0
-            self._queue_reply(self._responder.announcement())
+            self._queue_reply(encode_frame(AID_ALPSRV, self._responder.announcement()))
         if self._set_up and not before:
             self._enable_alpsrv()
 
@@ -102,6 +103,15 @@ class Session:
     def receive(self, data: bytes, now_s: float) -> bytes:
         """Returns the ALPSRV replies that can go at once."""
         self.receiver.seen_s = now_s
+        # The busiest exchange goes straight through when nothing is in its way.
+        if (
+            now_s >= self.wire.ready_s
+            and (request := self._scanner.lone_payload(data, _REQUEST_START))
+            and not (self._replies or self.flashing.busy)
+        ):
+            frame = self._answer(request)
+            self.wire.occupy(len(frame), now_s)
+            return frame
         packets = self._scanner.feed(data)
         self._handle(packets, now_s)
         if not self._scanner.waiting:
@@ -115,7 +125,7 @@ class Session:
             self.wire.occupy(len(frame), now_s)
             frames += frame
         if self._stirred or self._replies:
-            self._plan()
+            self._plan(now_s)
         return frames
 
     def transmit(self, snapshot: Snapshot, now_s: float, utc: datetime) -> bytes:
@@ -126,19 +136,21 @@ class Session:
         if not self._set_up:
             self._ask_and_set(snapshot.leaps.to_gps(utc).week)
         self.push.on_snapshot(snapshot, now_s)
-        frames = []
-        while now_s >= self.wire.ready_s and (frame := self._next_frame(snapshot, now_s, utc)):
+        # A server that is running late will be as late next time, so it writes that far ahead.
+        frames, until_s = [], now_s + self.wire.within_buffer(now_s - self.deadline_s)
+        while until_s >= self.wire.ready_s and (frame := self._next_frame(snapshot, now_s, utc)):
             self.wire.occupy(len(frame), now_s)
             frames.append(frame)
-        self._plan()
+        self._plan(now_s)
         return b"".join(frames)
 
-    def _plan(self) -> None:
+    def _plan(self, now_s: float) -> None:
         due_s = self.flashing.due_s
         if not self.flashing.download:
             due_s = min(due_s, self.asking.due_s, self.push.due_s)
             due_s = -inf if self._replies or not self._set_up else due_s
-        self.deadline_s, self._stirred = min(self._resync_s, max(due_s, self.wire.ready_s)), False
+        self.deadline_s = min(self._resync_s, max(due_s, self.wire.ready_s, now_s))
+        self._stirred = False
 
     def _handle(self, packets: list[Packet], now_s: float) -> None:
         watcher, asking = self.watcher, self.asking
@@ -186,24 +198,29 @@ class Session:
             self.receiver.note("The gateway echoes what it is sent. Put it in raw mode", now_s)
 
     def _on_alpsrv(self, payload: bytes) -> None:
+        if self._reply_bytes > MAX_QUEUED_REPLY_BYTES and payload[1:2] != b"\xff":
+            self.receiver.counts["alpsrv_dropped"] += 1
+        elif frame := self._answer(payload):
+            self._queue_reply(frame)
+
+    def _answer(self, payload: bytes) -> bytes:
         counts, responder = self.receiver.counts, self._responder
         if not responder:
-            return
-        if self._reply_bytes > MAX_QUEUED_REPLY_BYTES and payload[1:2] != b"\xff":
-            counts["alpsrv_dropped"] += 1
-        elif reply := responder.on_message(payload):
+            return b""
+        if reply := responder.on_message(payload):
             counts["alpsrv_replies"] += 1
-            self._queue_reply(reply)
-        elif responder.malformed or responder.ignored:
+            return encode_frame(AID_ALPSRV, reply)
+        if responder.malformed or responder.ignored:
             counts["alpsrv_malformed" if responder.malformed else "alpsrv_writes_ignored"] += 1
             responder.malformed = responder.ignored = 0
         else:
             counts["alpsrv_writes"] += 1
             self.receiver.urgent = True
+        return b""
 
-    def _queue_reply(self, payload: bytes) -> None:
-        self._replies.append(Frame(AID_ALPSRV, payload).encode())
-        self._reply_bytes += len(self._replies[-1])
+    def _queue_reply(self, frame: bytes) -> None:
+        self._replies.append(frame)
+        self._reply_bytes += len(frame)
 
     def _next_reply(self) -> bytes:
         self._reply_bytes -= len(self._replies[0])

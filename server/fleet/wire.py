@@ -3,23 +3,26 @@
 _BITS_PER_BYTE = 10
 # Writing this far ahead keeps the line busy when a timer is late.
 _LEAD_S = 0.02
+# With one more frame, about half of a gateway's buffer.
+_MAX_AHEAD_BYTES = 400
 
 
 class Wire:
-    __slots__ = ("_idle_s", "baud")
+    """`ready_s` is when the next frame may be written."""
+
+    __slots__ = ("baud", "ready_s")
 
     def __init__(self, baud: int) -> None:
         self.baud = baud
-        self._idle_s = 0.0
-
-    @property
-    def ready_s(self) -> float:
-        """When the next frame may be written."""
-        return self._idle_s - _LEAD_S
+        self.ready_s = -_LEAD_S
 
     def arrival_s(self, size: int, now_s: float) -> float:
         """When the last of `size` bytes would reach the receiver if written now."""
-        return max(now_s, self._idle_s) + size * _BITS_PER_BYTE / self.baud
+        idle_s = self.ready_s + _LEAD_S
+        return (now_s if now_s > idle_s else idle_s) + size * _BITS_PER_BYTE / self.baud
+
+    def within_buffer(self, ahead_s: float) -> float:
+        return max(0, min(ahead_s, _MAX_AHEAD_BYTES * _BITS_PER_BYTE / self.baud))
 
     def occupy(self, size: int, now_s: float) -> None:
-        self._idle_s = self.arrival_s(size, now_s)
+        self.ready_s = self.arrival_s(size, now_s) - _LEAD_S

@@ -7,6 +7,7 @@ from functools import reduce
 from itertools import accumulate
 from operator import xor
 from typing import NamedTuple
+from zlib import adler32
 
 SYNC = b"\xb5\x62"
 FRAME_OVERHEAD = 8
@@ -19,6 +20,8 @@ MAX_SENTENCE = 1024
 MIN_BAUD, MAX_BAUD = 1200, 12_000_000
 
 _HEADER = struct.Struct("<BBH")
+_PAIR = struct.Struct("BB")
+_INVERSE_OF_65521 = pow(65521, -1, 255)
 _START = re.compile(rb"\xb5\x62|\xb5\Z|\$")
 # The body excludes "$", so a cut sentence ends where the next begins and nothing is read twice.
 _SENTENCE = re.compile(rb"\$([ -#%%-)+-~]{0,%d})(?:\*([0-9A-Fa-f]{0,2}))?" % MAX_SENTENCE)
@@ -31,8 +34,7 @@ class Frame(NamedTuple):
     payload: bytes
 
     def encode(self) -> bytes:
-        body = _HEADER.pack(self.key >> 8, self.key & 0xFF, len(self.payload)) + self.payload
-        return SYNC + body + _checksum(body)
+        return encode_frame(*self)
 
 
 class Sentence(NamedTuple):
@@ -47,8 +49,27 @@ class Sentence(NamedTuple):
 Packet = Frame | Sentence
 
 
+def encode_frame(key: int, payload: bytes) -> bytes:
+    body = _HEADER.pack(key >> 8, key & 0xFF, len(payload)) + payload
+    return SYNC + body + _checksum(body)
+
+
 def _checksum(body: bytes) -> bytes:
-    return bytes((sum(body) & 0xFF, sum(accumulate(body)) & 0xFF))
+    """The sum of the bytes and the sum of the running sums, each modulo 256.
+
+    Adler-32 has both sums, in C, but modulo 65521. Up to 22 bytes neither gets that far, and up
+    to 256 only the second does. Its remainder modulo 255 then says how often it has wrapped, and
+    comes from reading the bytes as one number, since 256**k is 1 + 255 k modulo 255**2.
+    """
+    if len(body) > 256:
+        return bytes((sum(body) & 0xFF, sum(accumulate(body)) & 0xFF))
+    both = adler32(body, 0)
+    second = both >> 16
+    if len(body) > 22:
+        first = both & 0xFFFF
+        remainder = (int.from_bytes(body) - first) % 65025 // 255 + first
+        second += (remainder - second) * _INVERSE_OF_65521 % 255 * 65521
+    return _PAIR.pack(both & 0xFF, second & 0xFF)
 
 
 def _checksum_in(data: bytes, start: int, end: int) -> bytes:
@@ -84,6 +105,17 @@ class Scanner:
     def feed(self, data: bytes) -> list[Packet]:
         packets, self._pending = self._scan(self._pending + data)
         return packets
+
+    def lone_payload(self, data: bytes, header: bytes) -> bytes | None:
+        """A short cut past `feed`, if `data` is just one frame with these first six bytes."""
+        if (
+            data.startswith(header)
+            and not self._pending
+            and len(data) == FRAME_OVERHEAD + header[4] + (header[5] << 8)
+            and data.endswith(_checksum(data[2:-2]))
+        ):
+            return data[6:-2]
+        return None
 
     def resync(self) -> list[Packet]:
         """Give up on unfinished frames that have whole packets behind them.

@@ -6,6 +6,7 @@ from pyubx2 import POLL, UBXMessage
 
 from server.ubx import framing
 from server.ubx.framing import MAX_PAYLOAD, MAX_SENTENCE, Frame, Scanner, Sentence, scan
+from tests.support import icd
 
 FRAME = Frame(0x0B10, b"")
 GGA = Sentence(b"GPGGA,,,,,,0,00,99.99,,,,,,")
@@ -80,3 +81,13 @@ def test_overlapping_false_headers_cost_linear_work(monkeypatch):
     data = b"\xb5\x62\x01\x02\x00\x10" * 3000 + good.encode() + bytes(5000)
     assert scan(data) == [good]
     assert sum(summed) < 2 * len(data)
+
+
+@given(st.binary(min_size=10, max_size=300))
+def test_the_checksum_is_the_specifications_at_every_length(payload):
+    assert icd.frames(Frame(0xFFFF, payload).encode()) == [(0xFFFF, payload)]
+
+
+def test_the_checksum_of_the_largest_sums():
+    for size in range(300):
+        assert len(icd.frames(Frame(0xFFFF, b"\xff" * size).encode())) == 1
