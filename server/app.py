@@ -58,9 +58,9 @@ async def running(settings: Settings, clock: Clock, *, demo: bool = False) -> As
         stack.callback(presence.close)
         registry = Registry(state, settings, presence.node)
         gateway = Gateway(state, settings, registry)
-        scheduler = Scheduler(settings.all_feeds, state, settings.fetch)
+        scheduler = Scheduler(settings.all_feeds, state, settings.fetch, presence.node)
         services = Services(settings, state, scheduler, gateway)
-        watchdog = Watchdog(clock, gateway, presence, state.nudge)
+        watchdog = Watchdog(clock, gateway, presence, scheduler.replan)
         state.problem_sources.append(lambda: _unstored(state, registry))
         state.warning_sources.append(watchdog.warnings)
         await scheduler.load()
@@ -77,7 +77,9 @@ async def running(settings: Settings, clock: Clock, *, demo: bool = False) -> As
         legacy_address = None
         if settings.legacy != OFF:
             with opening("legacy", settings.legacy):
-                legacy_address = await stack.enter_async_context(legacy.listening(state, settings))
+                legacy_address = await stack.enter_async_context(
+                    legacy.listening(state, settings, rates)
+                )
         registry.start()
         stack.push_async_callback(registry.stop)
         stack.callback(gateway.close)

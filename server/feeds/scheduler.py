@@ -1,4 +1,4 @@
-"""When each feed runs. The cadence is stored, so a restart neither skips a run nor repeats one."""
+"""When each feed runs. The cadence is stored, so it holds across restarts and across nodes."""
 
 import asyncio
 import logging
@@ -27,13 +27,16 @@ log = logging.getLogger(__name__)
 
 _FIRST_RETRY_S = 60
 _LONGEST_RETRY_S = 1800
+# Before looking again at a feed that another node is running.
+_BUSY_S = 5
 _JITTER = 0.2
 _RUNS_SHOWN = 10
 
 
 class TooSoonError(FirstfixError):
-    def __init__(self, feed: Feed, wait_s: float) -> None:
-        super().__init__(f"{feed.name} may run only every {feed.min_interval_s:g} s")
+    def __init__(self, feed: Feed, wait_s: float, cause: str | None = None) -> None:
+        cause = cause or f"may run only every {feed.min_interval_s:g} s"
+        super().__init__(f"{feed.name} {cause}")
         self.wait_s = wait_s
 
 
@@ -48,10 +51,13 @@ def delay_s(feed: Feed, failures: int, retry_after_s: float, rng: random.Random)
 
 
 class Scheduler:
-    def __init__(self, feeds: Sequence[Feed], state: State, fetching: bool) -> None:
+    def __init__(
+        self, feeds: Sequence[Feed], state: State, fetching: bool, node: int | None = None
+    ) -> None:
         self.feeds = {feed.name: feed for feed in feeds}
         self.fetching = fetching
         self._state = state
+        self._node = node
         self._sources = Sources(state.clock, state.witnesses)
         self._rng = random.Random()
         self._states: dict[str, FeedState] = {}
@@ -67,11 +73,17 @@ class Scheduler:
 
     def start(self) -> None:
         self._jobs.start()
-        self._repeat("-prune", HOUR_S, HOUR_S / 60, self._prune)
-        for feed in self.feeds.values() if self.fetching else ():
-            if feed.live:
+        self.replan()
+        for feed in self.feeds.values():
+            if self.fetching and feed.live:
                 self._follow(feed)
-            else:
+
+    def replan(self) -> None:
+        """Call it when the host's clock has stepped, since APScheduler goes by that."""
+        if self._jobs.running:
+            self._repeat("-prune", HOUR_S, HOUR_S / 60, self._prune)
+        for feed in self.feeds.values():
+            if self.fetching and not feed.live:
                 self._schedule(feed)
 
     async def stop(self) -> None:
@@ -83,7 +95,9 @@ class Scheduler:
 
     def wait_s(self, name: str) -> float:
         """How long until the feed is due."""
-        feed, state = self.feeds[name], self._states.get(name)
+        return self._wait_s(self.feeds[name], self._states.get(name))
+
+    def _wait_s(self, feed: Feed, state: FeedState | None) -> float:
         if state is None:
             return 0
         now = self._state.clock.now()
@@ -94,7 +108,7 @@ class Scheduler:
             planned_s = delay_s(feed, 0, 0, self._rng)
         return max(0, planned_s - max(0, (now - state.last_start).total_seconds()))
 
-    async def run(self, name: str) -> Run:
+    async def run(self, name: str, on_request: bool = True) -> Run:
         """Run the feed now, or join the run that is under way."""
         feed, state = self.feeds[name], self._states.get(name)
         connected = feed.live and state and not state.failures
@@ -103,21 +117,21 @@ class Scheduler:
         if feed.live:
             return await (self._live.get(name) or self._follow(feed)).check()
         if name not in self._running:
-            self._running[name] = self._spawn(self._run(feed))
+            self._running[name] = self._spawn(self._run(feed, on_request))
         return await asyncio.shield(self._running[name])
 
     async def describe(self) -> list[dict[str, Any]]:
-        feeds = []
+        feeds, states = [], await asyncio.to_thread(store.load_states, self._state.db)
         for name, feed in self.feeds.items():
             runs = await asyncio.to_thread(store.recent_runs, self._state.db, name, _RUNS_SHOWN)
-            due = self._state.clock.now() + timedelta(seconds=self.wait_s(name))
+            due = self._state.clock.now() + timedelta(seconds=self._wait_s(feed, states.get(name)))
             feeds.append(
                 {
                     "name": name,
                     "urls": [redacted(url) for url in feed.urls],
                     "interval_s": feed.interval_s,
                     "next_run": format_utc(due) if self.fetching else None,
-                    "failures": self._states[name].failures if name in self._states else 0,
+                    "failures": states[name].failures if name in states else 0,
                     "runs": [run.describe() for run in runs],
                 }
             )
@@ -139,37 +153,55 @@ class Scheduler:
         self._states[name] = state
         self._report(name, run)
 
-    async def _run(self, feed: Feed) -> Run:
-        clock, db = self._state.clock, self._state.db
-        started, started_s = clock.now(), clock.monotonic()
-        before = self._states.get(feed.name) or FeedState(started, started)
-        attempt = FeedRun(feed, before.versions, self._sources, db, started)
-
-        def note(failures: int) -> FeedState:
-            wait = timedelta(seconds=delay_s(feed, failures, attempt.retry_after_s, self._rng))
-            state = self._states[feed.name] = replace(
-                before, last_start=started, next_run=clock.now() + wait, failures=failures
-            )
-            return state
-
+    async def _run(self, feed: Feed, on_request: bool) -> Run:
+        started, least_s = self._state.clock.now(), 0
         try:
-            # Counted as failed until it ends, so that a crash loop does not hammer the host.
-            await asyncio.to_thread(store.save_state, db, feed.name, note(before.failures + 1))
-            ok = await attempt.perform()
-            before = replace(before, versions=attempt.versions)
-            duration_ms = round((clock.monotonic() - started_s) * 1000)
-            run = Run(started, duration_ms, ok, attempt.new, attempt.detail)
-            state = note(0 if ok else before.failures + 1)
-            await asyncio.to_thread(store.save_state, db, feed.name, state, run)
-            await self._state.refresh()
+            run = await self._perform(feed, await self._claim(feed, on_request))
         except StoreError as error:
-            run = Run(started, 0, False, attempt.new, str(error))
+            run, least_s = Run(started, 0, False, 0, str(error)), _FIRST_RETRY_S
+        except TooSoonError:
+            least_s = _BUSY_S
+            raise
         finally:
             del self._running[feed.name]
-            if self._jobs.running:
-                self._schedule(feed)
+            self._schedule(feed, least_s)
         self._report(feed.name, run)
         return run
+
+    async def _claim(self, feed: Feed, on_request: bool) -> FeedState:
+        """The state as this run begins. Raises TooSoonError if the run is another server's."""
+        for _ in range(1 + on_request):
+            if wait_s := self._rest_s(feed):
+                raise TooSoonError(feed, wait_s)
+            known, now = self._states.get(feed.name), self._state.clock.now()
+            before = replace(known or FeedState(now, now), last_start=now)
+            # Counted as failed until it ends, so that a crash loop does not hammer the host.
+            begun = self._planned(feed, before, before.failures + 1, 0)
+            theirs = await asyncio.to_thread(
+                store.claim_run, self._state.db, feed.name, known, begun, self._node
+            )
+            self._states[feed.name] = theirs or begun
+            if theirs is None:
+                return begun
+        raise TooSoonError(feed, _BUSY_S, "is being run by another node")
+
+    async def _perform(self, feed: Feed, begun: FeedState) -> Run:
+        clock, db = self._state.clock, self._state.db
+        started_s = clock.monotonic()
+        attempt = FeedRun(feed, begun.versions, self._sources, db, begun.last_start)
+        ok = await attempt.perform()
+        duration_ms = round((clock.monotonic() - started_s) * 1000)
+        run = Run(begun.last_start, duration_ms, ok, attempt.new, attempt.detail)
+        ended = replace(begun, versions=attempt.versions)
+        state = self._planned(feed, ended, 0 if ok else begun.failures, attempt.retry_after_s)
+        await asyncio.to_thread(store.save_state, db, feed.name, state, run)
+        self._states[feed.name] = state
+        await self._state.refresh()
+        return run
+
+    def _planned(self, feed: Feed, state: FeedState, failures: int, after_s: float) -> FeedState:
+        wait = timedelta(seconds=delay_s(feed, failures, after_s, self._rng))
+        return replace(state, next_run=self._state.clock.now() + wait, failures=failures)
 
     def _report(self, name: str, run: Run) -> None:
         """With no network every feed fails at once, and that is worth one line, once."""
@@ -189,14 +221,16 @@ class Scheduler:
                 self._failing[min(self._failing)],
             )
 
-    def _schedule(self, feed: Feed) -> None:
-        self._repeat(feed.name, feed.interval_s, self.wait_s(feed.name), lambda: self._due(feed))
+    def _schedule(self, feed: Feed, least_s: float = 0) -> None:
+        if self._jobs.running:
+            wait_s = max(self.wait_s(feed.name), self._rest_s(feed), min(least_s, feed.interval_s))
+            self._repeat(feed.name, feed.interval_s, wait_s, lambda: self._due(feed))
 
     async def _due(self, feed: Feed) -> None:
         try:
-            await self.run(feed.name)
+            await self.run(feed.name, on_request=False)
         except TooSoonError:
-            self._schedule(feed)
+            self._schedule(feed, _BUSY_S)
 
     async def _prune(self) -> None:
         try:

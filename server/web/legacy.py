@@ -11,7 +11,12 @@ from server.aiding import legacy
 from server.aiding.online import ParameterError
 from server.clock import Timer
 from server.config import Address, Settings
+from server.config.values import within
+from server.errors import LinkError
+from server.fleet.layers.proxy import read_proxy
+from server.ports import listen
 from server.state import State
+from server.web.rates import Rates, client_at
 
 MAX_CONNECTIONS = 2000
 MAX_REQUEST_BYTES = 1024
@@ -25,33 +30,37 @@ UDP_WINDOW_S = 60.0
 UDP_PER_SOURCE = 6
 UDP_IN_ALL = 6000
 _UDP_BUFFER_BYTES = 2**18
-_BACKLOG = 1024
 _LINE_END = re.compile(rb"[\r\n\0]")
 _BLANK = b"\r\n\0 "
 
 
 @asynccontextmanager
-async def listening(state: State, settings: Settings) -> AsyncIterator[Address]:
+async def listening(
+    state: State, settings: Settings, rates: Rates | None = None
+) -> AsyncIterator[Address]:
     """Serves until it is left. Raises OSError if the address cannot be bound."""
-    loop, port = asyncio.get_running_loop(), _Port(state, settings)
+    loop, port = asyncio.get_running_loop(), _Port(state, settings, rates)
     with ExitStack() as stack:
         stack.callback(port.close)
-        host, number = Address.parse(settings.legacy)
-        server = await loop.create_server(lambda: _Connection(port), host, number, backlog=_BACKLOG)
-        stack.callback(server.close)
-        for tcp in server.sockets if settings.legacy_udp else ():
+        servers = await listen(lambda: _Connection(port), Address.parse(settings.legacy))
+        for server in servers:
+            stack.callback(server.close)
+        sockets = [server.sockets[0] for server in servers]
+        for tcp in sockets if settings.legacy_udp else ():
             udp = stack.enter_context(socket.socket(tcp.family, socket.SOCK_DGRAM))
             if tcp.family == socket.AF_INET6:
                 udp.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
             udp.bind(tcp.getsockname())
             transport, _ = await loop.create_datagram_endpoint(lambda: _Datagrams(port), sock=udp)
             stack.callback(transport.abort)
-        yield Address(*server.sockets[0].getsockname()[:2])
+        yield Address(*sockets[0].getsockname()[:2])
 
 
 class _Port:
-    def __init__(self, state: State, settings: Settings) -> None:
+    def __init__(self, state: State, settings: Settings, rates: Rates | None) -> None:
         self.clock = state.clock
+        self.rates = rates
+        self.proxies = settings.trusted_proxies
         # The oldest first.
         self.connections: dict[asyncio.Transport, None] = {}
         self._state = state
@@ -82,6 +91,9 @@ class _Connection(asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
+        self._host, proxies = (transport.get_extra_info("peername") or [""])[0], self._port.proxies
+        # What a trusted proxy has sent, until it is known whether that is a PROXY header.
+        self._header = b"" if proxies and within(self._host, proxies) else None
         connections = self._port.connections
         # The oldest goes, not the newest, or idle sockets could shut every tracker out.
         if len(connections) >= MAX_CONNECTIONS:
@@ -94,6 +106,8 @@ class _Connection(asyncio.Protocol):
     def data_received(self, data: bytes) -> None:
         if self._answered:
             return
+        if self._header is not None:
+            data = self._after_header(self._header + data)
         text = (self._request + data).lstrip(_BLANK)
         self._request, *after = _LINE_END.split(text[: MAX_REQUEST_BYTES + 1], 1)
         if len(self._request) > MAX_REQUEST_BYTES:
@@ -114,10 +128,24 @@ class _Connection(asyncio.Protocol):
         self._port.connections.pop(self._transport, None)
         self._stop_timers()
 
+    def _after_header(self, start: bytes) -> bytes:
+        try:
+            found = read_proxy(start)
+        except LinkError:
+            found = None, start  # a proxy of HTTP only may be listed, and call as itself
+        if found is None:
+            self._header = start
+            return b""
+        self._header, self._host = None, found[0] or self._host
+        return found[1]
+
     def _time_out(self) -> None:
         self._send(legacy.error_reply(f"no whole request came within {TIMEOUT_S:g} s"))
 
     def _answer(self) -> None:
+        if (rates := self._port.rates) and not rates.admits(client_at(self._host)):
+            self._send(legacy.error_reply(rates.refusal))
+            return
         try:
             self._send(self._port.answer(self._request))
         except ParameterError as error:
@@ -147,7 +175,7 @@ class _Datagrams(asyncio.DatagramProtocol):
         self._port = port
         self._window = 0.0
         self._sent = 0
-        self._sent_to: dict[object, int] = {}
+        self._sent_to: dict[str, int] = {}
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.DatagramTransport, transport)
@@ -155,7 +183,7 @@ class _Datagrams(asyncio.DatagramProtocol):
     def datagram_received(self, data: bytes, address: tuple[Any, ...]) -> None:
         if (window := self._port.clock.monotonic() // UDP_WINDOW_S) != self._window:
             self._window, self._sent, self._sent_to = window, 0, {}
-        source = _network(address[0])
+        source = client_at(address[0])
         count = self._sent_to.get(source, 0)
         if count >= UDP_PER_SOURCE or self._sent >= UDP_IN_ALL or len(data) > MAX_REQUEST_BYTES:
             return
@@ -168,8 +196,3 @@ class _Datagrams(asyncio.DatagramProtocol):
             return
         self._sent, self._sent_to[source] = self._sent + 1, count + 1
         self._transport.sendto(reply, address)
-
-
-def _network(host: str) -> object:
-    """An IPv6 subscriber has a whole /64."""
-    return socket.inet_pton(socket.AF_INET6, host.partition("%")[0])[:8] if ":" in host else host

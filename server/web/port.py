@@ -3,10 +3,10 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator, Awaitable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import cast
 
-from aiohttp import web
+from aiohttp import EMPTY_PAYLOAD, StreamReader, web
 from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler, Middleware
 
@@ -44,6 +44,7 @@ async def listening(
     finally:
         for server in servers:
             server.close()
+        await port.await_bodies()
         await runner.cleanup()
 
 
@@ -63,6 +64,13 @@ class _Port:
             next(iter(larger)).abort()
         self.silent[connection] = None
 
+    async def await_bodies(self) -> None:
+        """aiohttp lets handlers finish, but reads no more once it begins to shut down."""
+        bodies = [one.body for one in self.heard if not (one.body.is_eof() or one.body.exception())]
+        with suppress(TimeoutError):
+            async with asyncio.timeout(DRAIN_S):
+                await asyncio.gather(*(body.wait_eof() for body in bodies), return_exceptions=True)
+
     def middleware(self) -> Middleware:
         rates, proxies = self.rates, self.proxies
 
@@ -72,7 +80,7 @@ class _Port:
             connection = cast(_Connection, request.protocol)
             if connection.head_timer:
                 connection.on_first_request()
-            client = connection.client
+            client, connection.body = connection.client, request.content
             if connection.is_proxy:
                 header = ",".join(request.headers.getall("X-Forwarded-For", ()))
                 client = forwarded_client(header, proxies) or client
@@ -105,6 +113,7 @@ class _Connection(web.RequestHandler):
             max_headers=MAX_HEADERS,
         )
         self.head_timer: Timer | None = None
+        self.body: StreamReader = EMPTY_PAYLOAD
         self._port = port
         self._unread_timer: Timer | None = None
 

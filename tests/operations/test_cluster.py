@@ -1,0 +1,169 @@
+"""Two server processes behind nginx on one PostgreSQL, set up by the files in `deploy/`."""
+
+import asyncio
+import json
+import os
+import signal
+import ssl
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+
+import aiohttp
+import pytest
+
+from server.clock import Clock
+from server.fleet.uplink import Uplink
+from server.simulator.almanacplus import Flash, make_file
+from server.simulator.link import SimulatedLink
+from server.simulator.receiver import Receiver
+from server.store.database import Database
+from server.store.ingest import ingest
+from server.store.tokens import create_token
+from tests.conftest import ADMIN_TOKEN
+from tests.support import sky
+from tests.support.nginx import DEPLOY, balancing
+from tests.support.postgresql import PASSWORD
+from tests.support.process import eventually, serving, whole_log
+
+FILE = make_file(sky.NOW - 3600, size=20_000)
+SCOPES = "client", "gateway"
+NAMES = [f"truck-{number}" for number in range(12)]
+
+
+class WatchedFlash(Flash):
+    """Notes each chunk that is not the file's next, be it from a second node or a wrong place."""
+
+    def __init__(self):
+        super().__init__()
+        self.taken = 0
+        self.wrong = 0
+
+    def on_message(self, payload):
+        if len(payload) > 1:
+            self.taken *= self.halted
+            self.wrong += not FILE.startswith(payload, self.taken)
+            self.taken += len(payload)
+        return super().on_message(payload)
+
+
+@pytest.fixture(scope="module")
+def cluster(postgresql, program, tmp_path_factory):
+    nginx, folder, url = program("nginx"), tmp_path_factory.mktemp("n"), postgresql.new_database()
+    text = (DEPLOY / "node.toml").read_text().replace("172.28.46.10", "127.0.0.1")
+    (folder / "node.toml").write_text(text.replace("0.0.0.0:4643", "127.0.0.1:0"))
+    # Each node's --clock starts when the node does, so the time is given a wide claim.
+    environment = {key: value for key, value in os.environ.items() if "FIRSTFIX" not in key} | {
+        "FIRSTFIX_ADMIN_TOKEN": ADMIN_TOKEN,
+        "FIRSTFIX_CLOCK_ACCURACY_S": "600",
+    }
+    arguments = ["--config", folder / "node.toml", "--database", url, "--legacy", "127.0.0.1:0"]
+    arguments += "--clock", sky.NOON.isoformat()
+    with ExitStack() as stack, ThreadPoolExecutor(2) as pool:
+        # At the same moment and on an empty database, so that both want to migrate it.
+        starts = [serving(*arguments, gateway=None, env=environment) for _ in range(2)]
+        nodes = list(pool.map(stack.enter_context, starts))
+        with closing(Database(url)) as db:
+            for content in sky.rinex(2, 4), FILE:
+                ingest(db, content, "test", sky.NOON)
+            tokens = {scope: create_token(db, scope, scope, sky.NOON) for scope in SCOPES}
+        front = stack.enter_context(balancing(nginx, folder, nodes))
+        front.nodes, front.tokens, front.folder = nodes, tokens, folder
+        yield front
+
+
+@pytest.fixture
+async def admin(cluster):
+    headers = {"Authorization": f"Bearer {ADMIN_TOKEN}"}
+    async with aiohttp.ClientSession(headers=headers) as session:
+
+        async def call(address, route, **options):
+            method, path = route.split()
+            async with session.request(method, f"http://{address}{path}", **options) as reply:
+                return await reply.json() if reply.ok else None
+
+        async def is_ready(node):
+            status = await call(node.http, "GET /v1/status")
+            probe = await session.get(f"http://{node.http}/v1/datums/0", headers=client)
+            return status["ready"] and status["alp"] and probe.ok
+
+        client = {"Authorization": f"Bearer {cluster.tokens['client']}"}
+        for node in cluster.nodes:
+            if node.process.poll() is None:
+                await eventually(lambda node=node: is_ready(node))
+        yield call
+
+
+async def test_nginx_carries_every_port_names_the_client_and_logs_no_token(cluster, admin):
+    token, trust = cluster.tokens["client"], ssl.create_default_context()
+    cluster.authority.configure_trust(trust)
+    async with aiohttp.ClientSession() as session:
+        for base in f"http://{cluster.http}", f"https://{cluster.https}":
+            reply = await session.get(f"{base}/GetOnlineData.ashx?token={token};", ssl=trust)
+            assert (await reply.read())[:2] == b"\xb5\x62"
+            assert reply.content_length
+
+    reader, writer = await asyncio.open_connection(*cluster.legacy)
+    writer.write(f"cmd=aid;user=a;pwd={token};lat=47;lon=8".encode())
+    writer.write_eof()
+    assert b"Content-Type: application/ubx" in await reader.read()
+    writer.close()
+
+    reader, writer = await asyncio.open_connection(*cluster.gateway, local_addr=("127.0.0.9", 0))
+    writer.write(Uplink(cluster.gateway, token=cluster.tokens["gateway"]).hello("far"))
+
+    async def address():
+        return (await admin(cluster.http, "GET /v1/receivers/far") or {}).get("address")
+
+    assert await eventually(address) == "127.0.0.9"
+    writer.close()
+    logs = "".join(path.read_text() for path in cluster.folder.glob("*.log"))
+    assert "/GetOnlineData.ashx 200" in logs
+    assert token not in logs
+
+
+async def test_a_rollout_outlives_a_killed_node_and_a_crash_of_postgresql(
+    cluster, admin, postgresql
+):
+    clock, (victim, survivor) = Clock(sky.NOON), cluster.nodes
+    uplink = Uplink(cluster.gateway, 115_200, cluster.tokens["gateway"])
+    receivers = {name: Receiver(sky.SKY, 47, 8) for name in NAMES}
+    links = {}
+
+    async def keep_linked(name):
+        receivers[name].flash = WatchedFlash()
+        while True:
+            link = links[name] = await SimulatedLink.open(uplink, name, receivers[name], clock)
+            try:
+                await link.until(lambda: False)
+            finally:
+                link.close()
+            await asyncio.sleep(0.1)
+
+    async def is_done():
+        rollout = await admin(cluster.http, "GET /v1/rollouts/1")
+        return rollout if rollout and rollout["state"] != "running" else None
+
+    tasks = [asyncio.create_task(keep_linked(name)) for name in NAMES]
+    try:
+        await eventually(lambda: all(receiver.has_fix for receiver in receivers.values()))
+        flashes = [receiver.flash for receiver in receivers.values()]
+        assert await admin(cluster.http, "POST /v1/rollouts", json={"receivers": NAMES})
+        await eventually(lambda: sum(flash.halted for flash in flashes) > len(NAMES) * 2 / 3)
+        victim.process.kill()
+        await eventually(lambda: any(link.closed for link in links.values()))
+        assert any(flash.halted for flash in flashes)
+        await asyncio.to_thread(postgresql.stop, signal.SIGQUIT)
+        await asyncio.to_thread(postgresql.start)
+        rollout = await eventually(is_done)
+    finally:
+        for task in tasks:
+            task.cancel()
+    assert (rollout["state"], rollout["counts"]["done"]) == ("done", len(NAMES))
+    assert max(flash.downloads for flash in flashes) > 1
+    for receiver in receivers.values():
+        assert (receiver.flash.held, receiver.flash.wrong) == (FILE, 0)
+        assert (receiver.complaints, receiver.has_fix) == ([], True)
+    log = whole_log(survivor)
+    assert survivor.process.returncode == 0
+    assert all("traceback" not in json.loads(line) for line in log.splitlines())
+    assert not any(secret in log for secret in (PASSWORD, ADMIN_TOKEN, *cluster.tokens.values()))

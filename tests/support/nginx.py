@@ -1,0 +1,57 @@
+"""nginx on loopback, with the configuration in `deploy/` and only its addresses changed."""
+
+import re
+import socket
+import subprocess
+from contextlib import contextmanager
+from pathlib import Path
+from types import SimpleNamespace
+
+import trustme
+
+from server.config import Address
+from tests.support.process import free_port, wait_for
+
+DEPLOY = Path(__file__).parents[2] / "deploy"
+STREAM_MODULE = Path("/usr/lib/nginx/modules/ngx_stream_module.so")
+
+
+@contextmanager
+def balancing(nginx, folder, nodes):
+    """`nodes` are two servers, each with `http`, `gateway` and `legacy`."""
+    text = (DEPLOY / "nginx.conf").read_text()
+    front = {}
+    for name, port in ("http", 8080), ("https", 8443), ("gateway", 4643), ("legacy", 46434):
+        front[name] = Address("127.0.0.1", free_port())
+        text = re.sub(rf"listen {port}\b", f"listen {front[name]}", text)
+        for number, node in enumerate(nodes if name != "https" else (), 1):
+            text = text.replace(f"172.28.46.1{number}:{port};", f"{getattr(node, name)};")
+    text = re.sub(r"# (listen \S+ ssl|ssl_certificate)", r"\1", text)
+    text = text.replace("/etc/nginx/tls/", f"{folder}/").replace("/run/", f"{folder}/")
+    text = re.sub(r"(worker_processes|worker_rlimit_nofile) .*", "", text)
+    text = text.replace("access_log /dev/stdout", f"access_log {folder}/access.log")
+    kinds = "client_body", "proxy", "fastcgi", "uwsgi", "scgi"
+    text = text.replace("\nhttp {", "\nhttp {" + "".join(f"{k}_temp_path {folder};" for k in kinds))
+    if STREAM_MODULE.exists():
+        text = text.replace("# load_module", "load_module")
+    assert "172.28." not in text
+    assert not re.search(r"listen (?!127\.0\.0\.1:)", re.sub("#.*", "", text))
+    authority = trustme.CA()
+    certificate = authority.issue_cert("127.0.0.1")
+    certificate.cert_chain_pems[0].write_to_path(folder / "fullchain.pem")
+    certificate.private_key_pem.write_to_path(folder / "privkey.pem")
+    (folder / "nginx.conf").write_text(text)
+    log = folder / "error.log"
+    command = [nginx, "-c", folder / "nginx.conf", "-g", "daemon off; master_process off;"]
+    with log.open("wb") as stream, subprocess.Popen(command, stderr=stream) as process:
+
+        def listens():
+            assert process.poll() is None, log.read_text()
+            with socket.socket() as probe:
+                return probe.connect_ex(front["http"]) == 0
+
+        try:
+            wait_for(listens)
+            yield SimpleNamespace(authority=authority, **front)
+        finally:
+            process.kill()
