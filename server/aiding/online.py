@@ -90,7 +90,7 @@ def parse_request(query: Mapping[str, str]) -> OnlineRequest:
 
 
 def parse_known(query: str) -> tuple[str | None, OnlineRequest] | None:
-    """The token and the request, three times as fast, if the query is sound and of the usual form.
+    """The token and the request, sooner, if the query is sound and of the usual form.
 
     A fleet's queries differ only in their position, so all the rest is parsed once.
     """
