@@ -113,9 +113,8 @@ async def test_sigterm_finishes_requests_and_ends_downloads_with_stop(launch, db
     writer.close()
     assert not link.receiver.flash.halted
     assert await asyncio.to_thread(server.process.wait, 90) == 0
-    assert (
-        get_rollout(db, 1, 0, 1)["receivers"][0]["cause"] == "the link closed: the server stopped"
-    )
+    [target] = get_rollout(db, 1, 0, 1)["receivers"]
+    assert (target["state"], target["attempts"]) == ("waiting", 1)
     assert get_receiver(db, "y")["fixed_position"]["lat"] == 1
 
 
