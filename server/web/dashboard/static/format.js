@@ -23,7 +23,9 @@ export function duration(lengthS) {
   if (minutes < 1) return `${Math.floor(lengthS)} s`;
   if (hours < 1) return `${minutes} min`;
   if (hours < 48)
-    return minutes % 60 && hours < 10 ? `${hours} h ${minutes % 60} min` : `${hours} h`;
+    return minutes % 60 && hours < 10
+      ? `${hours} h ${minutes % 60} min`
+      : `${Math.round(lengthS / 3600)} h`;
   return `${number(hours < 24 * 30 ? Math.floor(hours / 2.4) / 10 : Math.floor(hours / 24))} days`;
 }
 

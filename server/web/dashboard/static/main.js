@@ -68,7 +68,7 @@ function display(page, signedIn) {
   report(null);
   main.ariaBusy = page.load ? "true" : null;
   main.replaceChildren(...page.content);
-  (main.querySelector("[autofocus]") ?? main).focus({ preventScroll: true });
+  (main.querySelector("[data-first]") ?? main).focus({ preventScroll: true });
   scrollTo(0, 0);
   refresh();
 }

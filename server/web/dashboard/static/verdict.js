@@ -4,19 +4,31 @@ import { counted, GNSS, number } from "./format.js";
 
 // In a smaller fleet, a few receivers indoors would be the majority.
 const FLEET_TO_JUDGE = 5;
+const SATELLITES_FOR_A_FIX = 4;
+
+const listed = (names) => new Intl.ListFormat("en-GB").format(names);
 
 export const isFailing = (feed) => feed.failures > 0 || feed.runs[0]?.ok === false;
 
 /** `feeds` and `fleet` are null while the database cannot be read. */
 export function verdict(status, feeds, fleet) {
   const reasons = [...status.problems, ...status.warnings];
-  for (const feed of (feeds ?? []).filter(isFailing))
-    reasons.push(`The feed ${feed.name} is failing.`);
+  const failing = (feeds ?? []).filter(isFailing).map((feed) => feed.name);
+  if (failing.length === 1) reasons.push(`The feed ${failing[0]} is failing.`);
+  else if (failing.length) reasons.push(`The feeds ${listed(failing)} are failing.`);
   if (!status.clock_ok)
     return { tone: "bad", title: "No aiding is sent: the clock looks wrong", reasons };
   if (!status.ready)
     return { tone: "bad", title: "Receivers are not getting enough orbits for a fix", reasons };
 
+  if (status.gnss.gps.ephemerides < SATELLITES_FOR_A_FIX) {
+    reasons.push(
+      "Too few GPS ephemerides are valid for a fix, and receivers before u-blox 8 take no others.",
+    );
+  }
+  if (fleet && fleet.known >= FLEET_TO_JUDGE && !fleet.online) {
+    reasons.push(`None of the ${number(fleet.known)} known receivers is online.`);
+  }
   if (fleet && fleet.online >= FLEET_TO_JUDGE && fleet.with_fix < fleet.online / 2) {
     reasons.push(
       `Only ${number(fleet.with_fix)} of the ${number(fleet.online)} receivers online have a fix.`,
@@ -27,7 +39,7 @@ export function verdict(status, feeds, fleet) {
 
   const served = Object.entries(status.gnss).filter(([, held]) => held.ephemerides);
   const total = served.reduce((sum, [, held]) => sum + held.ephemerides, 0);
-  const names = new Intl.ListFormat("en-GB").format(served.map(([gnss]) => GNSS[gnss]));
+  const names = listed(served.map(([gnss]) => GNSS[gnss]));
   const title =
     status.links || fleet?.online
       ? "Receivers are getting good aiding"

@@ -8,8 +8,12 @@ _PATIENCE_MS = 20_000
 
 
 @pytest.fixture
-async def page(program):
-    """A tab that fails the test if it leaves anything in `errors`, or asks another host."""
+async def page(program, serve):
+    """A tab that fails the test if it asks another host, or logs an error that is not `provoked`.
+
+    Chromium logs each refused request as an error, whatever the page makes of it. The fixture
+    takes `serve` so that the tab closes before the server that it polls.
+    """
     path = program("chromium")
     expect.set_options(timeout=_PATIENCE_MS)
     async with async_playwright() as driver:
@@ -17,11 +21,11 @@ async def page(program):
         browser = await driver.chromium.launch(executable_path=path, args=arguments)
         page = await browser.new_page()
         page.set_default_timeout(_PATIENCE_MS)
-        page.errors, page.requested = [], []
-        page.on("console", lambda line: line.type == "error" and page.errors.append(line.text))
-        page.on("pageerror", lambda error: page.errors.append(str(error)))
+        errors, page.provoked, page.requested = [], [], []
+        page.on("console", lambda line: line.type == "error" and errors.append(line.text))
+        page.on("pageerror", lambda error: errors.append(str(error)))
         page.on("request", lambda request: page.requested.append(request.url))
         yield page
         await browser.close()
-    assert page.errors == []
+    assert [text for text in errors if not any(cause in text for cause in page.provoked)] == []
     assert [url for url in page.requested if "http://127.0.0.1:" not in url] == []

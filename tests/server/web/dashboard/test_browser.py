@@ -1,5 +1,6 @@
 """The dashboard in Chromium, against the real server. Each test is one operator's errand."""
 
+import asyncio
 from contextlib import ExitStack
 
 import pytest
@@ -68,11 +69,10 @@ def file_of(name, data):
     return {"name": name, "mimeType": "application/octet-stream", "buffer": data}
 
 
-def expect_refusal(page, status):
-    """Chromium logs each refusal as an error, whatever the page makes of it."""
-    assert page.errors
-    assert all(f"status of {status}" in error for error in page.errors)
-    page.errors.clear()
+async def until(link, condition):
+    async with asyncio.timeout(20):
+        await link.until(condition)
+    assert condition()
 
 
 async def test_signing_in_to_an_empty_server_and_being_signed_out(page, serve, db):
@@ -83,7 +83,7 @@ async def test_signing_in_to_an_empty_server_and_being_signed_out(page, serve, d
     await expect(page.get_by_label("Admin token")).to_be_focused()
     await page.keyboard.type("wrong\n")
     await expect(page.get_by_text("That is not an admin token")).to_be_visible()
-    expect_refusal(page, 403)
+    page.provoked.append("status of 403")
     await page.get_by_label("Admin token").fill(secret)
     await page.keyboard.press("Enter")
     await expect(page.get_by_text("No receiver has connected yet")).to_be_visible()
@@ -114,7 +114,7 @@ async def test_signing_in_to_an_empty_server_and_being_signed_out(page, serve, d
     await server.services.state.refresh()
     await page.evaluate("location.hash = '#/receiver?id=a'")
     await expect(page.get_by_text("You have been signed out")).to_be_visible()
-    expect_refusal(page, 401)
+    page.provoked.append("status of 401")
 
 
 async def test_watching_a_receiver_get_aided_with_its_markup_as_text(
@@ -145,7 +145,7 @@ async def test_watching_a_receiver_get_aided_with_its_markup_as_text(
     # The page is left alone from here until it shows the fix.
     file.write_bytes(sky.rinex())
     await server.services.scheduler.run("local")
-    await link.until(lambda: receiver.has_fix)
+    await until(link, lambda: receiver.has_fix)
     link.report()
     await expect(page.get_by_text("Has a fix")).to_be_visible()
     await expect(card(page, "Recent events")).to_contain_text("First fix after")
@@ -154,7 +154,7 @@ async def test_watching_a_receiver_get_aided_with_its_markup_as_text(
     receiver.ephemerides.clear()
     await press(page, "Aid now")
     await expect(page.get_by_text("Aiding has begun.")).to_be_visible()
-    await link.until(lambda: len(receiver.ephemerides) == 31)
+    await until(link, lambda: len(receiver.ephemerides) == 31)
     await page.get_by_label("Kind of restart").select_option("cold")
     await press(page, "Restart")
     await agree(page, "Restart")
@@ -178,7 +178,7 @@ async def test_uploading_a_file_and_running_and_cancelling_a_rollout(page, serve
     await go(page, "Rollouts")
     await page.get_by_label("Upload an ALP file").set_input_files(file_of("a.alp", b"no" * 99))
     await expect(page.get_by_text("The file is refused")).to_be_visible()
-    expect_refusal(page, 422)
+    page.provoked.append("status of 422")
     await page.get_by_label("Upload an ALP file").set_input_files(file_of("b.alp", data))
     await expect(fact(page, "Life left")).to_have_text("13.9 days")
 
@@ -210,6 +210,7 @@ async def test_converting_and_looking_things_up_under_token_access(page, serve, 
         rows = [{"id": f"unit-{n:05d}", "online": False, "ttff_s": n % 4} for n in range(10_000)]
         connection.execute(receivers.insert(), rows)
     await sign_in(page, await serve(access="token"))
+    await expect(page.locator(".verdict")).to_contain_text("None of the 10,000 known receivers")
 
     await go(page, "Converter")
     await page.get_by_label("Latitude").fill("47 17 06 N")
@@ -220,9 +221,15 @@ async def test_converting_and_looking_things_up_under_token_access(page, serve, 
     await expect(fact(point, "Latitude")).to_contain_text("47.286352338")
     await expect(fact(point, "Shift")).to_have_text("150.3 m north, 85.5 m east, 47.7 m down")
 
-    await page.get_by_label("Convert a file").set_input_files(
-        file_of("survey.csv", b"name,lat,lon,height\n<b>,47.285,8.565,500\n")
+    dragged = await page.evaluate_handle(
+        """(text) => {
+          const dragged = new DataTransfer();
+          dragged.items.add(new File([text], "survey.csv"));
+          return dragged;
+        }""",
+        "name,lat,lon,height\n<b>,47.285,8.565,500\n",
     )
+    await page.get_by_text("Convert a file").dispatch_event("drop", {"dataTransfer": dragged})
     await expect(card(page, "A file")).to_contain_text("173.0 m horizontal shift")
     async with page.expect_download() as started:
         await page.get_by_role("link", name="Download").click()
@@ -252,3 +259,36 @@ async def test_converting_and_looking_things_up_under_token_access(page, serve, 
     await expect(page.get_by_text("1 to 10 of 10")).to_be_visible()
     await page.get_by_label("State").select_option("online")
     await expect(page.get_by_text("No receiver matches")).to_be_visible()
+
+    await page.context.set_offline(True)
+    await page.get_by_label("State").select_option("offline")
+    await expect(page.get_by_role("alert")).to_contain_text("The server does not answer")
+    await page.context.set_offline(False)
+    await page.get_by_label("Search").fill("")
+    await expect(page.get_by_role("alert")).to_be_hidden()
+    page.provoked.append("ERR_INTERNET_DISCONNECTED")
+
+
+async def test_the_verdict_names_each_trouble(page, serve, db):
+    ingest(db, sky.rinex(), "test", sky.NOON)
+    server = await serve()
+    await page.goto(f"http://{server.http}/")
+    status = server.services.state.describe()
+    healthy = {"known": 10, "online": 10, "with_fix": 5}
+    no_gps = {"gnss": {"gps": {"ephemerides": 3}}}
+    failing = [{"name": name, "failures": 1, "runs": []} for name in "ab"]
+    for changes, feeds, fleet, tone, words in [
+        ({}, [], healthy, "good", "Serving 31 current ephemerides of GPS."),
+        ({}, [], healthy | {"with_fix": 4}, "warn", "Only 4 of the 10"),
+        ({}, [], {"known": 4, "online": 4, "with_fix": 0}, "good", "getting good aiding"),
+        ({}, failing, healthy, "warn", "The feeds a and b are failing."),
+        (no_gps, [], healthy, "warn", "Too few GPS"),
+        ({"problems": ["Serving from memory."]}, None, None, "warn", "from memory"),
+        ({"clock_ok": False, "ready": False}, [], healthy, "bad", "the clock looks wrong"),
+    ]:
+        verdict = await page.evaluate(
+            "async (given) => (await import('./dashboard/static/verdict.js')).verdict(...given)",
+            [status | changes, feeds, fleet],
+        )
+        assert verdict["tone"] == tone
+        assert words in " ".join([verdict["title"], *verdict["reasons"]])

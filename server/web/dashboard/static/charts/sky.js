@@ -11,19 +11,20 @@ function at(azimuthDeg, elevationDeg) {
   return { x: (reach * Math.sin(turn)).toFixed(1), y: (-reach * Math.cos(turn)).toFixed(1) };
 }
 
-function mark({ satellite, gnss, azimuth_deg: azimuth, elevation_deg: elevation, reason }) {
+function mark({ satellite, gnss, azimuth_deg: azimuth, elevation_deg: elevation, reason }, named) {
   const { x, y } = at(azimuth, elevation);
   const about = `${satellite}: elevation ${elevation}°, azimuth ${azimuth}°${reason ? `. Not served: ${reason}` : ""}`;
   return svg(
     `g.satellite.${gnss}.${reason ? "unserved" : ""}`,
     { transform: `translate(${x} ${y})`, role: "img" },
     svg("title", about),
-    svg("circle", { r: 12 }),
-    svg("text", satellite),
+    svg("circle", { r: named ? 12 : 4.5 }),
+    named && svg("text", satellite),
   );
 }
 
-export function skyPlot(satellites) {
+/** Fifty names would cover each other, so constellations not in `named` are only dots. */
+export function skyPlot(satellites, named) {
   if (!satellites.length)
     return empty(
       "No known satellite is above the horizon",
@@ -53,7 +54,12 @@ export function skyPlot(satellites) {
         svg("text.scale", { x: 11, y: +at(0, elevation).y + 8 }, `${elevation}°`),
       ),
       [..."NESW"].map((letter, quarter) => svg("text.compass", at(90 * quarter, -12), letter)),
-      satellites.toReversed().map(mark),
+      [false, true].map((isNamed) =>
+        satellites
+          .filter((one) => named.includes(one.gnss) === isNamed)
+          .toReversed()
+          .map((one) => mark(one, isNamed)),
+      ),
     ),
     h(
       "figcaption.legend",

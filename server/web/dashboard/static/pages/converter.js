@@ -9,9 +9,17 @@ import { card, empty, facts, heading, muted, notice } from "../parts.js";
 // The most that the server measures the shift of.
 const HEAD_BYTES = 2 ** 15;
 const PREVIEW_LINES = 6;
+const LABELS = {
+  corrected: "Correct known firmware errors",
+  skip_bad: "Leave out bad rows",
+  columns: "Columns",
+};
 
 const accuracy = (value) => ["Accuracy", value === null ? "Not known" : `About ${value} m`];
-const cautions = (warnings) => warnings.map(({ message }) => notice("warn", message));
+// The API's messages name its parameters, which here are controls.
+const reworded = (message) =>
+  message.replace(/`(corrected|skip_bad|columns)`/g, (_, name) => `"${LABELS[name]}"`);
+const cautions = (warnings) => warnings.map(({ message }) => notice("warn", reworded(message)));
 const toward = (value, ahead, back) => `${metres(Math.abs(value))} ${value < 0 ? back : ahead}`;
 
 function pointResult([point, dms, shift], target) {
@@ -78,8 +86,8 @@ function fileResult({ file, blob, shift, preview, accuracyM, warnings }, href, t
 }
 
 export function converter(parameters) {
-  const lat = input({ value: parameters.lat, required: true, placeholder: "47.285 or 47 17 06 N" });
-  const lon = input({ value: parameters.lon, required: true, placeholder: "8.565" });
+  const lat = input({ value: parameters.lat, required: true, placeholder: "47.285" });
+  const lon = input({ value: parameters.lon, required: true, placeholder: "8 33 54 E" });
   const height = input({ value: parameters.height, placeholder: "0" });
   const columns = input({ placeholder: "Such as y,x" });
   const corrected = h("input", { type: "checkbox", checked: Boolean(parameters.corrected) });
@@ -103,7 +111,7 @@ export function converter(parameters) {
     ),
   );
   const fetchFile = latestOnly(convertFile);
-  const refuse = (place) => (error) => show(place, notice("bad", error.message));
+  const refuse = (place) => (error) => show(place, notice("bad", reworded(error.message)));
 
   async function showPoint() {
     const query = { ...datums(), ...typed() };
@@ -140,6 +148,7 @@ export function converter(parameters) {
 
   function swap() {
     const first = from.datum;
+    if (!first) return;
     from.choose(to.datum);
     to.choose(first);
     convertBoth();
@@ -166,7 +175,7 @@ export function converter(parameters) {
   const options = h(
     "div.actions",
     h("button", { type: "button", onclick: swap }, "Swap"),
-    tick("Put right the firmware's known errors", corrected),
+    tick(LABELS.corrected, corrected),
   );
   const point = form(
     updatePoint,
@@ -187,8 +196,8 @@ export function converter(parameters) {
       card(
         "A file",
         dropZone("Convert a file", "Choose or drop CSV, GeoJSON or an NMEA log", takeFile),
-        field("Columns, if the header does not tell", columns),
-        tick("Leave out bad rows", skipBad),
+        field(`${LABELS.columns}, if the header does not tell`, columns),
+        tick(LABELS.skip_bad, skipBad),
         fileOut,
       ),
     ),

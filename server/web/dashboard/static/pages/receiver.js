@@ -49,7 +49,7 @@ function details(one, status) {
     ],
     ["Datum", one.datum],
     ["Address", one.address],
-    ["Times aided", number(counts.pushes ?? 0)],
+    ["Aiding rounds", number(counts.pushes ?? 0)],
     [
       "MGA messages",
       (counts.mga_accepted || counts.mga_rejected) &&
@@ -79,6 +79,24 @@ function profileTable({ profile }) {
     Setting: (row) => h("code", row.setting),
     Result: (row) => result(row.result),
   });
+}
+
+async function skyOf(one) {
+  const where = one.fixed_position ?? one.position;
+  if (!where)
+    return empty(
+      "Its position is not known",
+      "The sky appears after its first fix, or once it is given a fixed position.",
+    );
+  const { satellites } = await get("dashboard/sky", {
+    lat: where.lat.toFixed(5),
+    lon: where.lon.toFixed(5),
+  });
+  const tracked = one.gnss ?? ["gps"];
+  return skyPlot(
+    satellites.filter(({ gnss }) => tracked.includes(gnss)),
+    tracked,
+  );
 }
 
 export function receiver({ id = "" }, refresh) {
@@ -168,23 +186,7 @@ export function receiver({ id = "" }, refresh) {
     show(about, details(one, status));
     show(events, eventList(one));
     show(profile, profileTable(one));
-    const where = one.fixed_position ?? one.position;
-    if (where)
-      show(
-        sky,
-        skyPlot(
-          (await get("dashboard/sky", { lat: where.lat.toFixed(5), lon: where.lon.toFixed(5) }))
-            .satellites,
-        ),
-      );
-    else
-      show(
-        sky,
-        empty(
-          "Its position is not known",
-          "The sky appears after its first fix, or once it is given a fixed position.",
-        ),
-      );
+    show(sky, await skyOf(one));
   }
 
   const head = h(

@@ -19,23 +19,27 @@ export function satellites(parameters) {
   const [lat, lon] = [view.lat, view.lon].map((value) => input({ value, required: true }));
   const [validity, sky, withheld] = [h("div"), h("div"), h("div")];
   const getSky = latestOnly(get);
-  let [drawn, records, offset] = [null, [], 0];
+  let [drawn, seen, records, offset] = [null, null, [], 0];
+
+  const stored = () => drawn.constellations.filter((one) => one.satellites.length);
+  const constellation = () => stored().find((one) => one.gnss === view.gnss) ?? stored()[0];
 
   function drawTimeline() {
-    const known = drawn.constellations.filter((one) => one.satellites.length);
-    if (!known.length) {
+    const chosen = constellation();
+    if (!chosen) {
       const advice = "Let a feed fetch them, or import today's RINEX navigation file:";
       return show(
         validity,
         empty("No orbits are stored for these days", advice, command("firstfix import FILE")),
       );
     }
-    const chosen = known.find((one) => one.gnss === view.gnss) ?? known[0];
+
     const tab = (one) => {
       const onclick = () => {
         view.gnss = one.gnss;
         remember(view);
         drawTimeline();
+        drawSky();
       };
       const count = `${one.satellites.filter((satellite) => satellite.served).length}/${one.satellites.length}`;
       return h(
@@ -47,7 +51,7 @@ export function satellites(parameters) {
     };
     show(
       validity,
-      h("div.tabs", { role: "group", "aria-label": "Constellation" }, known.map(tab)),
+      h("div.tabs", { role: "group", "aria-label": "Constellation" }, stored().map(tab)),
       timeline(drawn, chosen.satellites),
     );
   }
@@ -76,25 +80,23 @@ export function satellites(parameters) {
     );
   }
 
+  function drawSky() {
+    if (!seen || !drawn) return;
+    if (seen instanceof Error) return show(sky, notice("bad", seen.message));
+    const from = seen.satellites.length > 0 && h("p.foot", `From ${place(seen, 2)}, now`);
+    show(sky, skyPlot(seen.satellites, [constellation()?.gnss]), from);
+  }
+
   async function loadSky() {
-    try {
-      const seen = await getSky("dashboard/sky", { lat: view.lat, lon: view.lon });
-      if (seen)
-        show(
-          sky,
-          skyPlot(seen.satellites),
-          seen.satellites.length > 0 && h("p.foot", `From ${place(seen, 2)}, now`),
-        );
-    } catch (error) {
-      if (error.status !== 400) throw error;
-      show(sky, notice("bad", error.message));
-    }
+    seen =
+      (await getSky("dashboard/sky", { lat: view.lat, lon: view.lon }).catch((error) => error)) ??
+      seen;
   }
 
   function plot() {
     Object.assign(view, { lat: lat.value, lon: lon.value });
     remember(view);
-    loadSky().catch((error) => show(sky, notice("bad", error.message)));
+    loadSky().then(drawSky);
   }
 
   async function load() {
@@ -104,6 +106,7 @@ export function satellites(parameters) {
       loadSky(),
     ]);
     drawTimeline();
+    drawSky();
     drawWithheld(offset);
   }
 

@@ -9,7 +9,7 @@ export function signIn(why, then) {
     type: "password",
     autocomplete: "current-password",
     required: true,
-    autofocus: true,
+    "data-first": true,
   });
   const result = outcome();
   show(result, why && notice("warn", why));
