@@ -121,7 +121,8 @@ class Sources:
         )
         async with (
             session,
-            session.get(url, headers=headers, max_redirects=_MAX_REDIRECTS) as reply,
+            # aiohttp gives up on reaching its number, not on passing it.
+            session.get(url, headers=headers, max_redirects=_MAX_REDIRECTS + 1) as reply,
         ):
             self._hear_date(urlsplit(url).hostname or "", reply)
             if reply.status == 304 and known:

@@ -1,7 +1,7 @@
 """Errors under /v1, as RFC 9457 problem documents."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Awaitable, Mapping
 from http import HTTPStatus
 
 from aiohttp import web
@@ -42,9 +42,12 @@ class ProblemError(Exception):
 
 
 @web.middleware
-async def as_problems(request: web.Request, handler: Handler) -> web.StreamResponse:
-    if not request.path.startswith("/v1"):
-        return await handler(request)
+def as_problems(request: web.Request, handler: Handler) -> Awaitable[web.StreamResponse]:
+    """No coroutine of its own, so that aiding does not pay for one."""
+    return _guarded(request, handler) if request.path.startswith("/v1") else handler(request)
+
+
+async def _guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
     try:
         return await handler(request)
     except ProblemError as problem:

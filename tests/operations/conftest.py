@@ -1,4 +1,6 @@
+import os
 from contextlib import AsyncExitStack
+from types import SimpleNamespace
 
 import pytest
 
@@ -8,6 +10,13 @@ from server.store.ingest import ingest
 from tests.conftest import ADMIN_TOKEN
 from tests.support import sky
 from tests.support.fleet import Fleet
+
+
+@pytest.fixture(scope="session")
+def fuzz():
+    """FUZZ_SCALE=50 makes the fuzz runs so much longer, and FUZZ_SEED makes them others."""
+    seed, scale = (int(os.environ.get(f"FUZZ_{name}", 1)) for name in ("SEED", "SCALE"))
+    return SimpleNamespace(seed=seed, scale=scale)
 
 
 @pytest.fixture
