@@ -2,10 +2,10 @@
 
 import logging
 import socket
-from functools import lru_cache
+from functools import cache
 
 from server.clock import Clock, Timer
-from server.config.values import within
+from server.config.values import networks
 from server.errors import printable
 
 log = logging.getLogger(__name__)
@@ -14,6 +14,8 @@ WINDOW_S = 60
 # About 12 MB. Clients beyond these go uncounted until the minute ends.
 MAX_CLIENTS = 100_000
 _MAX_HOPS = 16
+# How an IPv4 address begins as an IPv6 one.
+_MAPPED = bytes(10) + b"\xff\xff"
 
 
 class Rates:
@@ -75,7 +77,7 @@ def client_at(host: str) -> str:
         packed = socket.inet_pton(socket.AF_INET6, host.partition("%")[0])
     except (OSError, ValueError):
         return host
-    if packed.startswith(bytes(10) + b"\xff\xff"):
+    if packed.startswith(_MAPPED):
         return socket.inet_ntoa(packed[12:])
     return f"{socket.inet_ntop(socket.AF_INET6, packed[:8] + bytes(8))}/64"
 
@@ -90,13 +92,27 @@ def forwarded_client(header: str, proxies: tuple[str, ...]) -> str | None:
     return client
 
 
-@lru_cache(maxsize=16_384)
 def _read_hop(hop: str, proxies: tuple[str, ...]) -> tuple[str | None, bool]:
+    """The client, and whether it is a proxy. `ipaddress` would take ten times as long."""
     # Some balancers add the port.
     if hop.startswith("["):
         hop = hop[1:].partition("]")[0]
     elif hop.count(":") == 1:
         hop = hop.partition(":")[0]
-    if not within(hop, ("0.0.0.0/0", "::/0")):
+    try:
+        packed = socket.inet_pton(socket.AF_INET6 if ":" in hop else socket.AF_INET, hop)
+    except (OSError, ValueError):
         return None, False
-    return client_at(hop), within(hop, proxies)
+    packed = packed.removeprefix(_MAPPED)
+    number = int.from_bytes(packed)
+    for size, mask, network in _masks(proxies):
+        if size == len(packed) and number & mask == network:
+            return client_at(hop), True
+    return client_at(hop), False
+
+
+@cache
+def _masks(proxies: tuple[str, ...]) -> list[tuple[int, int, int]]:
+    return [
+        (n.max_prefixlen // 8, int(n.netmask), int(n.network_address)) for n in networks(proxies)
+    ]

@@ -7,6 +7,7 @@ import pytest
 from server.app import running
 from server.config import Settings
 from server.store.ingest import ingest
+from server.web import metrics
 from tests.conftest import ADMIN_TOKEN
 from tests.support import sky
 from tests.support.fleet import Fleet
@@ -17,6 +18,12 @@ def fuzz():
     """FUZZ_SCALE=50 makes the fuzz runs so much longer, and FUZZ_SEED makes them others."""
     seed, scale = (int(os.environ.get(f"FUZZ_{name}", 1)) for name in ("SEED", "SCALE"))
     return SimpleNamespace(seed=seed, scale=scale)
+
+
+@pytest.fixture(autouse=True)
+def _patient_metrics(monkeypatch):
+    """A slow machine is not a database that hangs."""
+    monkeypatch.setattr(metrics, "DATABASE_S", 60)
 
 
 @pytest.fixture

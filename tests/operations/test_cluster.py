@@ -33,8 +33,9 @@ NAMES = [f"truck-{number}" for number in range(12)]
 class WatchedFlash(Flash):
     """Notes each chunk that is not the file's next, be it from a second node or a wrong place."""
 
-    def __init__(self):
+    def __init__(self, midway):
         super().__init__()
+        self.midway = midway
         self.taken = 0
         self.wrong = 0
 
@@ -43,6 +44,9 @@ class WatchedFlash(Flash):
             self.taken *= self.halted
             self.wrong += not FILE.startswith(payload, self.taken)
             self.taken += len(payload)
+            if self.taken > len(FILE) / 4 and self.midway:
+                self.midway()
+                self.midway = None
         return super().on_message(payload)
 
 
@@ -127,10 +131,14 @@ async def test_a_rollout_outlives_a_killed_node_and_a_crash_of_postgresql(
     clock, (victim, survivor) = Clock(sky.NOON), cluster.nodes
     uplink = Uplink(cluster.gateway, 115_200, cluster.tokens["gateway"])
     receivers = {name: Receiver(sky.SKY, 47, 8) for name in NAMES}
-    links = {}
+    links, held = {}, []
 
     async def keep_linked(name):
-        receivers[name].flash = WatchedFlash()
+        def hold():
+            held.append(links[name])
+            links[name]._transport.pause_reading()
+
+        receivers[name].flash = WatchedFlash(hold)
         while True:
             link = links[name] = await SimulatedLink.open(uplink, name, receivers[name], clock)
             try:
@@ -148,17 +156,19 @@ async def test_a_rollout_outlives_a_killed_node_and_a_crash_of_postgresql(
         await eventually(lambda: all(receiver.has_fix for receiver in receivers.values()))
         flashes = [receiver.flash for receiver in receivers.values()]
         assert await admin(cluster.http, "POST /v1/rollouts", json={"receivers": NAMES})
-        await eventually(lambda: sum(flash.halted for flash in flashes) > len(NAMES) * 2 / 3)
+        # Every download is held midway, so that both blows fall on all of them.
+        await eventually(lambda: len(held) == len(NAMES))
         victim.process.kill()
-        await eventually(lambda: any(link.closed for link in links.values()))
-        assert any(flash.halted for flash in flashes)
         await asyncio.to_thread(postgresql.stop, signal.SIGQUIT)
+        for link in held:
+            link._transport.resume_reading()
         await asyncio.to_thread(postgresql.start)
         rollout = await eventually(is_done)
     finally:
         for task in tasks:
             task.cancel()
     assert (rollout["state"], rollout["counts"]["done"]) == ("done", len(NAMES))
+    assert any(link.closed for link in held)
     assert max(flash.downloads for flash in flashes) > 1
     for receiver in receivers.values():
         assert (receiver.flash.held, receiver.flash.wrong) == (FILE, 0)

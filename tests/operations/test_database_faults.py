@@ -99,7 +99,8 @@ FAULTS = [
 
 @pytest.fixture
 def database_url(fault, postgresql, tmp_path, monkeypatch):
-    monkeypatch.setattr(engines, "LOCK_TIMEOUT_S", 0.02)
+    if fault in (sqlite_locked, postgresql_locked):
+        monkeypatch.setattr(engines, "LOCK_TIMEOUT_S", 0.02)
     if fault.__name__.startswith("postgresql"):
         return postgresql.new_database()
     return f"sqlite:///{tmp_path / 'data' / 'test.db'}"

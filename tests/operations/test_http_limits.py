@@ -71,6 +71,9 @@ async def test_the_legacy_port_counts_each_client_that_a_proxy_names(start):
         ("[2001:db8::1:2]:443", "2001:db8::/64"),
         ("10.0.0.3,10.0.0.2", "10.0.0.3"),
         ("192.0.2.1, unknown", None),
+        ("192.0.2.1, ::ffff:10.0.0.2", "192.0.2.1"),
+        ("192.0.2.1, ::a00:2", "::/64"),
+        ("\udcff", None),
         ("", None),
     ],
 )
