@@ -5,6 +5,7 @@ import json
 import os
 import signal
 import ssl
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
@@ -25,7 +26,14 @@ from tests.support.nginx import DEPLOY, balancing
 from tests.support.postgresql import PASSWORD
 from tests.support.process import eventually, serving, whole_log
 
-FILE = make_file(sky.NOW - 3600, size=20_000)
+FILE = make_file(sky.NOW - 3600, size=8000)
+# The real program, but with a shorter wait before a dead node's downloads are taken over.
+HASTY = (
+    sys.executable,
+    "-c",
+    "from server.store import presence; presence.LAPSE_S, presence.TAKEOVER_S = 2, 2.5;"
+    "from server.cli import main; main()",
+)
 SCOPES = "client", "gateway"
 NAMES = [f"truck-{number}" for number in range(12)]
 
@@ -64,7 +72,9 @@ def cluster(postgresql, program, tmp_path_factory):
     arguments += "--clock", sky.NOON.isoformat()
     with ExitStack() as stack, ThreadPoolExecutor(2) as pool:
         # At the same moment and on an empty database, so that both want to migrate it.
-        starts = [serving(*arguments, gateway=None, env=environment) for _ in range(2)]
+        starts = [
+            serving(*arguments, program=HASTY, gateway=None, env=environment) for _ in range(2)
+        ]
         nodes = list(pool.map(stack.enter_context, starts))
         with closing(Database(url)) as db:
             for content in sky.rinex(2, 4), FILE:

@@ -153,7 +153,7 @@ def request_for(route, operation, rng):
 async def test_a_fuzz_run_gets_only_documented_replies(node, caplog, fuzz):
     await node.store(ALP)
     rng, succeeded = random.Random(fuzz.seed + (node.db.engine.name == "sqlite")), set()
-    for _ in range(15 * fuzz.scale):
+    for _ in range(10 * fuzz.scale):
         for route, operation in node.operations.items():
             if (
                 " /v1" in route

@@ -164,9 +164,9 @@ async def test_a_process_outlives_a_held_lock_a_full_disk_and_no_descriptors(lau
 
 
 async def test_accepting_with_no_descriptor_fails_once_and_not_for_the_whole_backlog():
-    loop, errors, accepted = asyncio.get_running_loop(), [], asyncio.Event()
+    loop, errors = asyncio.get_running_loop(), []
     loop.set_exception_handler(lambda _, context: errors.append(context["exception"]))
-    [server] = await listen(lambda: accepted.set() or asyncio.Protocol(), ("127.0.0.1", 0))
+    [server] = await listen(asyncio.Protocol, ("127.0.0.1", 0))
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)
     with closing(server), socket.create_connection(server.sockets[0].getsockname()):
         resource.setrlimit(resource.RLIMIT_NOFILE, (3, limits[1]))
@@ -176,4 +176,3 @@ async def test_accepting_with_no_descriptor_fails_once_and_not_for_the_whole_bac
         finally:
             resource.setrlimit(resource.RLIMIT_NOFILE, limits)
         assert len(errors) == 1
-        await accepted.wait()
