@@ -1,13 +1,13 @@
 """MGA against u-blox's own replies, and against orbits measured from the ground."""
 
-from itertools import groupby
+from itertools import groupby, pairwise
 from math import asin, atan2, degrees, dist, hypot
 
 import pytest
 
 from server.aiding import offline, online
 from server.aiding.snapshot import build_snapshot
-from server.orbits.gnsstime import GpsTime, LeapTable
+from server.orbits.gnsstime import LeapTable
 from server.store.ingest import ingest
 from server.store.orbits import load_catalog
 from tests.support import icd_mga, sky
@@ -47,16 +47,6 @@ def test_offline_data_is_relayed_as_it_came(data, db):
     assert sorted(icd_mga.messages(body)) == sorted(set(icd_mga.messages(reply)))
 
 
-@pytest.fixture(scope="module")
-def new_year(data):
-    paths = (data / f"nav/BRDC00IGS_R_{day}0000_01D_MN.rnx.gz" for day in (2022365, 2023001))
-    catalog = sky.catalog_of(sky.records_of(*(path.read_bytes() for path in paths)))
-    # Every 65 minutes, so that all ages of each constellation's records are met.
-    times = range(2243 * 604800, 2243 * 604800 + 86400, 3900)
-    utcs = {gps_s: catalog.leaps.to_utc(GpsTime(gps_s)) for gps_s in times}
-    return {t: build_snapshot(catalog, utc, clock_trusted=True) for t, utc in utcs.items()}
-
-
 def misses(frames, gnss, gps_s, truth):
     data = b"".join(frame for (name, _), frame in frames.items() if name == gnss)
     places = (icd_mga.position(*message, gps_s) for message in icd_mga.messages(data))
@@ -89,6 +79,19 @@ def test_geostationary_beidou_stays_at_its_published_longitudes(new_year):
             assert degrees(atan2(y, x)) == pytest.approx(longitude, abs=0.5)
             assert abs(degrees(asin(z / hypot(x, y, z)))) < 2.5
             assert dist((x, y, z), rough) < 20_000
+
+
+def test_successive_geostationary_ephemerides_meet(new_year):
+    """Each is given in a frame of its own hour, so any slip in the rotations would part them."""
+    for before_s, gps_s in pairwise(new_year):
+        for svid in 1, 2, 3, 4, 5, 59, 60:
+            both = b"".join(new_year[t].mga.ephemerides["bds", svid] for t in (before_s, gps_s))
+            old, new = icd_mga.messages(both)
+            middle_s = (before_s + gps_s) / 2
+            assert old != new
+            assert (
+                dist(icd_mga.position(*old, middle_s)[1], icd_mga.position(*new, middle_s)[1]) < 5
+            )
 
 
 def test_the_services_almanacs_agree_with_ours_on_every_convention(data):
