@@ -23,7 +23,7 @@ def contents(records):
     return {
         (r.name, r.epoch, *sorted(item for item in r.raw.items() if item[0] not in left))
         for r in records
-        if isinstance(r, Ephemeris) and r.name != "R26"
+        if isinstance(r, Ephemeris)
     }
 
 

@@ -25,7 +25,7 @@ from server.orbits.gps import GpsEphemeris
 from server.orbits.qzss import QzssEphemeris
 from server.orbits.readers.ntrip import REPLY_START, CasterReply, NtripError
 from server.orbits.readers.reading import DamageError, Reading
-from server.orbits.records import Ephemeris
+from server.orbits.records import LAST_SVID, Ephemeris
 
 
 class _Type(NamedTuple):
@@ -77,6 +77,8 @@ _START_BYTES, _HEADER_BYTES, _CRC_BYTES = 5, 3, 3
 _PIECE_BYTES = 2**16
 _MAX_BAD_CHECKSUMS = 20_000
 _EDGE_S = 4 * HOUR_S
+# The latest toe that can have been sent in the week before. The others send none ahead of its toe.
+_SENT_AHEAD_S = {"gps": 2 * HOUR_S, "qzss": HOUR_S}
 
 
 class RtcmScanner:
@@ -140,6 +142,9 @@ def read_messages(payloads: Iterable[bytes], now: GpsTime, reading: Reading, liv
     daily = [t for t, (_, v) in zip(stated, messages, strict=True) if t and "tb" in v]
     near = now if live else median_low(clear + daily) if clear or daily else None
     for (kind, v), epoch in zip(messages, stated, strict=True):
+        if kind.gnss == "glo" and v["svid"] > LAST_SVID["glo"]:
+            reading.unused["GLONASS under test"] += 1
+            continue
         try:
             reading.add(kind(v["svid"], _epoch(kind, v, epoch, near, now, live), _raw(kind, v)))
         except DamageError as error:
@@ -202,7 +207,10 @@ def _epoch(
         return epoch
     # Encoders give the week of toe or that of the transmission, which differ as a week ends.
     if "toe" in v and not _EDGE_S < stated.tow_s < WEEK_S - _EDGE_S:
-        other = stated.plus(WEEK_S if stated.tow_s <= _EDGE_S else -WEEK_S)
-        if abs(other - (near or now)) < _EDGE_S:
+        early = stated.tow_s <= _EDGE_S
+        # Otherwise a message that is merely a week old would be served as current.
+        possible = not early or stated.tow_s <= _SENT_AHEAD_S.get(kind.gnss, -1)
+        other = stated.plus(WEEK_S if early else -WEEK_S)
+        if possible and abs(other - (near or now)) < _EDGE_S:
             return other
     return stated

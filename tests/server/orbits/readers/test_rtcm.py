@@ -53,6 +53,26 @@ def test_a_stale_message_keeps_its_own_week():
     assert live(FRAMES[0], sky.NOW.plus(WEEK_S)).records[0].epoch == RECORDS[0].epoch
 
 
+@pytest.mark.parametrize(
+    "frame",
+    [
+        mixed.rtcm(1046, DF252=2, DF289=sky.NOW.week - 1024, DF304=10),
+        mixed.rtcm(1042, DF488=2, DF489=sky.NOW.week - 1356, DF505=450),
+        mixed.rtcm_1019(sky.SKY.ephemeris(3, GpsTime.of(sky.NOW.week, 4 * 3600))),
+    ],
+    ids=["gal", "bds", "gps"],
+)
+def test_a_week_old_message_that_was_sent_in_its_own_week_is_not_made_current(frame):
+    now = GpsTime.of(sky.NOW.week + 1, 3 * 3600)
+    for reading in live(frame, now), read_file(frame, now):
+        assert reading.records[0].epoch.week == sky.NOW.week
+
+
+def test_glonass_satellites_under_test_are_left_out_and_not_reported_as_wrong():
+    reading = live(mixed.rtcm(1020, DF038=26, DF040=2, DF110=63))
+    assert (reading.records, reading.damaged, reading.unused.total()) == ([], 0, 1)
+
+
 def test_qzss_galileo_and_beidou_each_count_weeks_their_own_way():
     week = sky.NOW.week
     frames = (
@@ -85,5 +105,5 @@ def test_no_frame_with_a_right_checksum_is_served_for_that_alone(number, noise):
     empty = mixed.rtcm(number)
     body = empty[:5] + noise[: len(empty) - 8]
     reading = live(body + calc_crc24q(body).to_bytes(3))
-    assert len(reading.records) + reading.damaged == 1
+    assert len(reading.records) + reading.damaged + reading.unused.total() == 1
     assert not sky.snapshot_of(reading.records).mga.ephemerides
