@@ -1,5 +1,7 @@
 """The Galileo, BeiDou and GLONASS records of RINEX."""
 
+from collections.abc import Mapping
+
 from server.orbits import glonass, gps
 from server.orbits.beidou import BeidouEphemeris
 from server.orbits.galileo import GalileoEphemeris, sisa_index
@@ -7,6 +9,7 @@ from server.orbits.glonass import GlonassEphemeris
 from server.orbits.gnsstime import (
     BDT_FIRST_WEEK,
     SCALE_LAG_S,
+    GpsTime,
     from_glonass_utc,
     moscow_time_of_day_s,
 )
@@ -21,6 +24,7 @@ from server.orbits.readers.rinex_gps import (
     read_values,
     time_sent,
 )
+from server.orbits.records import Ephemeris
 
 _NO_WORD = {"sent": 1e9, "spare": 0}
 GALILEO = Shape(
@@ -76,7 +80,9 @@ def parse_galileo(block: Block, version: int) -> GalileoEphemeris | None:
     v["e1_invalid"], v["e1_health"] = health & 1, health >> 1 & 3
     v["e5b_invalid"], v["e5b_health"] = health >> 6 & 1, health >> 7
     v["sisa"] = sisa_index(v["accuracy"])
-    return GalileoEphemeris(svid, toe, GalileoEphemeris.table.quantise(v), time_sent(v, toe))
+    return GalileoEphemeris(
+        svid, toe, GalileoEphemeris.table.quantise(v), _sent(v, toe, GalileoEphemeris)
+    )
 
 
 def parse_beidou(block: Block, version: int) -> BeidouEphemeris:
@@ -84,9 +90,15 @@ def parse_beidou(block: Block, version: int) -> BeidouEphemeris:
     v["ura"] = gps.ura_index(v["accuracy"])
     # Some receivers put an issue number of their own making where the ages belong.
     v["iode"], v["iodc"] = v["iode"] % 32, v["iodc"] % 32
-    lag_s, sent = SCALE_LAG_S["bds"], time_sent(v, toe)
+    lag_s, sent = SCALE_LAG_S["bds"], _sent(v, toe, BeidouEphemeris)
     raw = BeidouEphemeris.table.quantise(v)
     return BeidouEphemeris(svid, toe.plus(lag_s), raw, sent and sent.plus(lag_s))
+
+
+def _sent(values: Mapping[str, float], toe: GpsTime, kind: type[Ephemeris]) -> GpsTime | None:
+    """Merged files date some records hours before their fit begins, which would misorder them."""
+    sent = time_sent(values, toe)
+    return sent if sent and sent >= toe - kind.span_s[0] else None
 
 
 def parse_glonass(block: Block, version: int) -> GlonassEphemeris:

@@ -118,6 +118,18 @@ def test_the_latest_word_on_health_counts(good, newer, served):
     assert served or not messages.almanacs
 
 
+@pytest.mark.parametrize(("warned_s", "served"), [(-3 * 3600, False), (660, True), (720, False)])
+def test_a_galileo_warning_is_not_outdated_by_an_impossible_time_of_transmission(warned_s, served):
+    """Merged files date some records hours before their fit begins."""
+    texts = (
+        mixed.keplerian("E02", 0, health=health).replace(
+            f"{0.9999e9:19.12E}", f"{sky.toe(0).tow_s + sent_s:19.12E}"
+        )
+        for health, sent_s in [(0, 690), (2, warned_s)]
+    )
+    assert bool(sky.snapshot_of(sky.records_of(mixed.rinex(*texts))).mga.ephemerides) == served
+
+
 @pytest.mark.parametrize("name", ["E02", "C02", "C11", "J02"])
 def test_a_wrong_orbit_among_good_ones_is_withheld(name):
     texts = (mixed.keplerian(name, m, shift=1e-5 * (m == 0)) for m in (-120, -60, 0, 60, 120))
