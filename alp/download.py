@@ -57,6 +57,9 @@ class Download:
     While `halted` is true the receiver may not be navigating. If the link dies, or the outcome
     comes with it still true, send `Download.STOP` at the next chance. Then use `force` next time,
     since the status of a half-written file cannot be trusted.
+
+    If STOP goes unanswered, write 700 zero bytes before the next message: a chunk may have lost
+    bytes, and the receiver may be waiting for the rest of it.
     """
 
     STOP = STOP

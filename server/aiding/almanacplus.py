@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from alp import AlpFile
@@ -76,6 +76,16 @@ class Shelf:
             and days in (None, stored.file.days)
         ]
         return max(valid, key=lambda s: (s.file.start_s <= now, s.file.end_s), default=None)
+
+    def modified(self, stored: StoredFile, now: GpsTime) -> datetime:
+        """When it came to be served: later, by a whole second, than any that was before it."""
+        at, second = self.files.index(stored), timedelta(seconds=1)
+        time = self.files[0].stored_at - second
+        for earlier in self.files[: at + 1]:
+            time = max(time + second, earlier.stored_at)
+        turns = [stored.file.start_s, *(later.file.end_s for later in self.files[at + 1 :])]
+        passed = (LeapTable().to_utc(GpsTime(turn_s)) for turn_s in turns if turn_s <= now)
+        return max([time, *passed]).replace(microsecond=0)
 
     def warning(self, now: GpsTime) -> str | None:
         """None for a server that has never had a file, since it may not want one."""

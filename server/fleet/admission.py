@@ -33,6 +33,9 @@ class Admission:
     def needs_token(self, listener: Listener) -> bool:
         return (listener.access or self._settings.access) == "token"
 
+    def is_token(self, registration: str | None, listener: Listener) -> bool:
+        return self.needs_token(listener) or self._state.allows(registration, "gateway")
+
     def identify(self, hello: Hello, listener: Listener) -> Identity:
         token = self._state.token(hello.token, "gateway")
         if token is None and self.needs_token(listener):

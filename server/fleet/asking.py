@@ -58,6 +58,11 @@ class Asking:
             self._queue.insert(0 if first else len(self._queue), question)
         return room
 
+    def abandon(self, now_s: float) -> None:
+        while self.current or self._queue:
+            self.current = self.current or self._queue.popleft()
+            self._finish("no answer", now_s)
+
     def next_message(self, now_s: float) -> bytes | None:
         if self.current and now_s >= self._deadline_s:
             self._finish("answered" if self.current.answers else "no answer", now_s)

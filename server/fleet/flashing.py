@@ -4,37 +4,30 @@ from collections.abc import Callable
 from math import inf
 
 from alp import Download
-from alp.download import ACK, NAK
+from alp.download import ACK, MAX_CHUNK_BYTES, NAK
 from server.aiding.almanacplus import HALTED, PARTIAL
 from server.fleet.receiver import Receiver
 from server.ubx.framing import Frame
 
 AID_ALP = 0x0B50
 STOP = Frame(AID_ALP, Download.STOP).encode()
-_FIRST_RETRY_S = 5.0
+# After a chunk that lost bytes, a receiver's parser takes STOP for the rest of it. This ends it.
+_FILLER = bytes(MAX_CHUNK_BYTES)
+_FIRST_RETRY_S = 2.0
 _LONGEST_RETRY_S = 600.0
 
 
 class Flashing:
     """While there is a `download`, nothing else may be written to the link."""
 
-    __slots__ = (
-        "_before",
-        "_on_outcome",
-        "_outgoing",
-        "_receiver",
-        "_retry_s",
-        "_stop_due_s",
-        "download",
-    )
-
     def __init__(self, receiver: Receiver) -> None:
         self.download: Download | None = None
         self._receiver = receiver
         self._before = receiver.flash
         self._outgoing: list[bytes] = []
-        self._retry_s = _FIRST_RETRY_S
+        self._stops = 0
         self._stop_due_s = -inf
+        self._unheard = False
 
     @property
     def busy(self) -> bool:
@@ -49,11 +42,10 @@ class Flashing:
         return self._stop_due_s if self._receiver.flash == HALTED else inf
 
     def begin(self, download: Download, now_s: float, on_outcome: Callable[[], None]) -> None:
-        self._on_outcome = on_outcome
         if self._receiver.flash == HALTED:
-            self._outgoing.append(STOP)
+            self._outgoing.append(self._insist(STOP))
             download.halted = True
-        self._before = self._receiver.flash
+        self._before, self._on_outcome = self._receiver.flash, on_outcome
         self.download, self._receiver.flash = download, HALTED
         self._step(download.start(now_s), now_s)
 
@@ -62,28 +54,36 @@ class Flashing:
             self._step(self.download.cancel(now_s), now_s)
 
     def on_reply(self, payload: bytes, now_s: float) -> None:
+        self._unheard = False
         if self.download:
             self._step(self.download.on_reply(payload, now_s), now_s)
-        elif payload in (ACK, NAK) and self._receiver.flash == HALTED and self._stop_due_s > -inf:
+        # What comes after the first STOP may be a chunk's ACK that the gateway had kept.
+        elif payload in (ACK, NAK) and self._receiver.flash == HALTED and self._stops > 1:
             self._receiver.flash, self._receiver.urgent = PARTIAL, True
 
     def next_frame(self, now_s: float) -> bytes | None:
-        if self.download and not self._outgoing:
-            self._step(self.download.on_timeout(now_s), now_s)
+        if (download := self.download) and not self._outgoing:
+            self._step(download.on_timeout(now_s), now_s)
+            if self._outgoing and download.halted:
+                return self._insist(self._outgoing.pop())
         if self._outgoing:
             return self._outgoing.pop(0)
         if self.download or now_s < self.due_s:
             return None
-        self._stop_due_s = now_s + self._retry_s
-        self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
-        return STOP
+        self._stop_due_s = now_s + min(_FIRST_RETRY_S * 2 ** min(self._stops, 20), _LONGEST_RETRY_S)
+        self._stops += 1
+        return self._insist(STOP)
+
+    def _insist(self, frame: bytes) -> bytes:
+        again, self._unheard = self._unheard, True
+        return _FILLER + frame if again else frame
 
     def _step(self, payload: bytes | None, now_s: float) -> None:
         download, receiver = self.download, self._receiver
         if payload is not None:
             self._outgoing.append(Frame(AID_ALP, payload).encode())
         if download and download.outcome:
-            self.download, self._stop_due_s = None, now_s + _FIRST_RETRY_S
+            self.download, self._stops, self._stop_due_s = None, 0, now_s + _FIRST_RETRY_S
             if download.outcome in ("done", "skipped"):
                 receiver.flash, receiver.flash_ends = download.file.digest, download.file.end_s
             elif not download.attempts and not download.halted:

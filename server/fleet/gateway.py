@@ -7,6 +7,7 @@ from collections import Counter
 from math import inf
 
 from server.aiding.almanacplus import StoredFile
+from server.aiding.snapshot import SATELLITES_FOR_A_FIX
 from server.config import Address, Dial, Listener, Settings
 from server.errors import LinkError, printable
 from server.fleet.admission import Admission
@@ -43,7 +44,7 @@ class Gateway:
         self._tasks: list[asyncio.Task[None]] = []
         self._refusal_logged_s = -inf
         self._tokens = state.tokens
-        self._ready = False
+        self._ready = 0
         state.listeners.append(self._review)
 
     async def listen(self, listener: Listener) -> Address:
@@ -105,7 +106,8 @@ class Gateway:
                         self.admission.check(link.identity)
                 except LinkError as error:
                     link.refuse(str(error))
-        ready = state.snapshot(self.clock.now()).ready
+        snapshot = state.snapshot(self.clock.now())
+        ready = snapshot.ready + (len(snapshot.aid.ephemerides) >= SATELLITES_FOR_A_FIX)
         file = state.shelf.served(state.gps_now()) if self.settings.alpsrv else None
         new_file = (file and file.file.digest) != (self.alp_file and self.alp_file.file.digest)
         if new_file or ready > self._ready:

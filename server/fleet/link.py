@@ -129,7 +129,10 @@ class Link(asyncio.BufferedProtocol):
             self._transport.close()
 
     def refuse(self, cause: str) -> None:
-        self._gateway.log_refusal(self.address or self._peer, cause)
+        # A registration packet is not named, since it may be a token.
+        said = self._hello and isinstance(self._end, Listener) and self._end.naming == "hello"
+        name = self.identity.id if self.identity else self._hello and said and self._hello.id
+        self._gateway.log_refusal(f"{self.address or self._peer}{f' ({name})' * bool(name)}", cause)
         self.close(cause)
 
     def start(self, receiver: Receiver) -> None:
@@ -144,6 +147,7 @@ class Link(asyncio.BufferedProtocol):
             refresh_s = settings.refresh_interval_s * random.uniform(0.7, 1)
             policy = Policy(accuracy_s, refresh_s, profile)
             self.session = Session(receiver, self._wire, policy, now_s)
+        self.session.watcher.clock = self._clock.now(), now_s
         self.session.serve_alp(self._gateway.alp_file)
         early, self._early, self._loading, self._load_s = self._early, b"", None, inf
         self._transport.resume_reading()
@@ -195,7 +199,7 @@ class Link(asyncio.BufferedProtocol):
         end, admission = self._end, self._gateway.admission
         if isinstance(end, Dial):
             self.identity = Identity(end.id)
-        elif end.naming == "registration" and admission.needs_token(end):
+        elif end.naming == "registration" and admission.is_token(hello.id, end):
             self.identity = admission.identify(Hello(token=hello.id), end)
         else:
             self.identity = admission.identify(hello, end)

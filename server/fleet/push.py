@@ -2,7 +2,7 @@
 
 from math import inf
 
-from server.aiding.snapshot import Snapshot
+from server.aiding.snapshot import SATELLITES_FOR_A_FIX, Snapshot
 from server.fleet.delivery import Arrival, Delivery
 from server.fleet.receiver import Receiver
 
@@ -13,6 +13,8 @@ _LONGEST_PAUSE_S = 600.0
 _QUIET_S = 60.0
 # How long a receiver that last had a fix is given to show that it still has.
 _EPOCH_S = 1.5
+# A fix that stays lost this long may be a silent reboot. A tunnel costs one push in ten minutes.
+_LOST_S = 5.0
 # MGA frames in flight, once the receiver has shown that it acknowledges them.
 _WINDOW = 8
 _ACK_S = 2.0
@@ -26,7 +28,7 @@ class Push:
         self._receiver = receiver
         self._accuracy_s = accuracy_s
         self._refresh_s = refresh_s or inf
-        self._refresh_due_s = inf
+        self._refresh_due_s = self._lost_due_s = inf
         self._wanted_s = now_s + _EPOCH_S * bool(receiver.fix and receiver.sent)
         self._asked_s = self._ended_s = self._ack_due_s = -inf
         self._pause_s = _FIRST_PAUSE_S
@@ -36,7 +38,7 @@ class Push:
     @property
     def due_s(self) -> float:
         if not self.delivery:
-            return min(self._wanted_s, self._refresh_due_s)
+            return min(self._wanted_s, self._lost_due_s, self._refresh_due_s)
         return self._ack_due_s if (self._in_flight or 0) >= _WINDOW else -inf
 
     @property
@@ -64,6 +66,10 @@ class Push:
         self.start_over(max(now_s, self._ended_s + _FIRST_PAUSE_S))
 
     def on_fix(self, fix: bool, now_s: float) -> None:
+        if fix:
+            self._lost_due_s = inf
+        elif self._fix:
+            self._lost_due_s = max(now_s + _LOST_S, self._ended_s + _LONGEST_PAUSE_S)
         self._fix = fix
         if not self._begun:
             self._wanted_s = now_s
@@ -79,7 +85,7 @@ class Push:
 
     def on_snapshot(self, snapshot: Snapshot, now_s: float) -> None:
         """A receiver that came while there were no orbits gets them when they arrive."""
-        if self._starved and snapshot.ready:
+        if self._starved and self._is_enough(snapshot):
             self._starved = False
             self.start_over(now_s)
 
@@ -98,13 +104,20 @@ class Push:
             self._ended_s = now_s
         return None
 
+    def _is_enough(self, snapshot: Snapshot) -> bool:
+        if self._receiver.takes_mga:
+            return snapshot.ready
+        return len(snapshot.aid.ephemerides) >= SATELLITES_FOR_A_FIX
+
     def _begin(self, snapshot: Snapshot, now_s: float) -> Delivery:
-        receiver, wanted = self._receiver, now_s >= self._wanted_s
+        receiver, wanted = self._receiver, now_s >= min(self._wanted_s, self._lost_due_s)
         whole = wanted and not (self._fix and receiver.sent)
         if wanted:
-            self._wanted_s, self._begun = inf, True
+            self._wanted_s, self._lost_due_s, self._begun = inf, inf, True
         if whole:
-            self._starved = not snapshot.ready
+            self._starved = not self._is_enough(snapshot)
             receiver.counts["pushes"] += 1
-            receiver.note("Aided" if snapshot.ready else "Not aided: there are no orbits", now_s)
+            receiver.note(
+                "Not aided: there are too few orbits" if self._starved else "Aided", now_s
+            )
         return Delivery(receiver, snapshot, self._accuracy_s, whole, now_s)

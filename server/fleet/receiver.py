@@ -11,7 +11,7 @@ from server.aiding.almanacplus import HALTED
 from server.orbits.gnsstime import DAY_S, format_utc
 from server.ubx.ini import Position
 
-_MAX_SPEED_MPS = 50.0
+_MAX_SPEED_MPS, _MAX_AIRBORNE_SPEED_MPS = 50.0, 500.0
 # With more doubt than this, a position says little about which satellites are up.
 _USELESS_M = 3_000_000.0
 _MAX_EVENTS = 20
@@ -28,9 +28,9 @@ class LastFix(NamedTuple):
     accuracy_m: float
     time_s: float
 
-    def position_at(self, now_s: float) -> Position | None:
+    def position_at(self, now_s: float, max_speed_mps: float) -> Position | None:
         """The receiver may have been moving ever since."""
-        accuracy_m = self.accuracy_m + _MAX_SPEED_MPS * (now_s - self.time_s)
+        accuracy_m = self.accuracy_m + max_speed_mps * (now_s - self.time_s)
         if accuracy_m > _USELESS_M:
             return None
         return Position(self.lat_deg, self.lon_deg, None, accuracy_m)
@@ -52,6 +52,7 @@ class Receiver:
     ttff_s: float | None = None
     last_fix: LastFix | None = None
     fixed_position: Mapping[str, float] | None = None
+    airborne: bool = False
     seen_s: float = 0.0
     # Four bytes of checksum for each ephemeris that it has been sent.
     sent: bytes | None = None
@@ -74,9 +75,10 @@ class Receiver:
         self.urgent = True
 
     def position_at(self, now_s: float) -> Position | None:
-        if fixed := self.fixed_position:
+        if (fixed := self.fixed_position) and not fixed.get("withheld"):
             return Position(fixed["lat"], fixed["lon"], fixed.get("height"), fixed["accuracy_m"])
-        return self.last_fix.position_at(now_s) if self.last_fix else None
+        speed_mps = _MAX_AIRBORNE_SPEED_MPS if self.airborne else _MAX_SPEED_MPS
+        return self.last_fix.position_at(now_s, speed_mps) if self.last_fix else None
 
     @property
     def takes_alp(self) -> bool:
@@ -110,6 +112,10 @@ class Receiver:
         if row.get("flash") == HALTED:
             self.flash = HALTED
         self.fixed_position = row.get("fixed_position")
+        if self.fixed_position and self.fixed_position.get("withheld"):
+            self.note(
+                "Its token has changed, so its fixed position is withheld until set anew", now_s
+            )
         self._stored_alp = row.get("alp_digest"), row.get("overlay") or b""
         self._events = self._events or details.get("events", [])
         self.counts = self.counts or defaultdict(int, details.get("counts", {}))

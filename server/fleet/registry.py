@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
@@ -201,9 +203,20 @@ class Registry:
                 entry.loaded = True
                 entry.receiver.adopt(row, self._clock.now(), self._clock.monotonic())
                 if entry.link:
-                    entry.link.start(entry.receiver)
+                    with self._contained(name):
+                        entry.link.start(entry.receiver)
         for command in inbox.commands:
-            self._obey(command)
+            with self._contained(command.receiver):
+                self._obey(command)
+
+    @contextmanager
+    def _contained(self, name: str) -> Iterator[None]:
+        """A bug that one link sets off must not end the storing of all the others."""
+        try:
+            yield
+        except Exception:
+            log.exception("The link of %s failed", name)
+            self._drop(name, "it met a bug in the server")
 
     def _drop(self, name: str, cause: str) -> None:
         link = self._link_of(name)

@@ -1,5 +1,6 @@
 """This server's share of the rollouts: the downloads that it runs, and the flash it keeps fresh."""
 
+import random
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from math import inf
@@ -31,6 +32,7 @@ class _Job:
     download: Download | None = None
     link: "Link | None" = None
     ended: str | None = None
+    unfit: bool = False
 
     def progress(self, max_attempts: int) -> Progress:
         offer, download = self.offer, self.download
@@ -39,6 +41,8 @@ class _Job:
         state, cause = "running", download.cause if download else None
         if download and download.outcome:
             state = download.outcome
+        elif self.unfit:
+            state, cause = "skipped", "receivers from M8 on take no AlmanacPlus"
         elif self.ended:
             state, size = "failed" if attempts >= max_attempts else "waiting", 0
             cause = self.ended
@@ -52,8 +56,6 @@ class Rollouts:
         self._nudge = nudge
         self._jobs: dict[str, _Job] = {}
         self._policy_s = -inf
-        # The file that the policy last went by, and the receivers put down for it.
-        self._enrolled: tuple[str, set[str]] = "", set()
 
     def collect(self, outbox: Outbox, online: Iterable[Receiver]) -> None:
         attempts = self._settings.flash_attempts
@@ -65,22 +67,19 @@ class Rollouts:
         if not (served := self._state.shelf.served(self._state.gps_now())):
             return
         file = served.file
-        if self._enrolled[0] != file.digest:
-            self._enrolled = file.digest, set()
         # Not at every new file: each download stops navigation and wears the flash.
         stale_s = min(file.end_s, outbox.gps_s + file.duration_s / 2)
         names = [
             r.id
             for r in online
-            if r.id and r.id not in self._enrolled[1] and (r.flash_ends or 0) < stale_s
+            if r.id and (r.flash_ends or 0) < stale_s
             if matches(r.id, patterns) and r.takes_alp
         ]
-        outbox.stale_flash = (file, names[:_MAX_ENROLLED]) if names else None
+        if names:
+            outbox.stale_flash = file, random.sample(names, min(len(names), _MAX_ENROLLED))
 
     def apply(self, told: Outbox, inbox: Inbox, link_of: Callable[[str], "Link | None"]) -> None:
         now_s = self._state.clock.monotonic()
-        if told.stale_flash:
-            self._enrolled[1].update(told.stale_flash[1])
         for progress in told.progress:
             job = self._jobs[progress.receiver]
             if progress.state != "running":
@@ -97,13 +96,19 @@ class Rollouts:
             return _Job(offer, ended="its downloads were cut off too often")
         if not link or not (session := link.session):
             return _Job(offer, ended="it went offline")
+        receiver = session.receiver
+        if not receiver.takes_alp:
+            receiver.urgent = True  # to take back the mark that the offer has left on it
+            return _Job(offer, unfit=True)
+        # The status of one that reads by ALPSRV may be that of the host's file, not of its flash.
+        believed = (offer.file.digest, *([] if receiver.counts.get("alpsrv_replies") else [None]))
         wire_s = (settings.flash_chunk_bytes + FRAME_OVERHEAD) * 10 / session.wire.baud
         download = Download(
             offer.file,
             chunk_bytes=settings.flash_chunk_bytes,
             max_attempts=settings.flash_attempts - offer.attempts,
             timeout_s=_ANSWER_S + wire_s,
-            force=offer.force or session.receiver.flash not in (None, offer.file.digest),
+            force=offer.force or receiver.flash not in believed,
         )
         job = _Job(offer, download, link)
 

@@ -26,6 +26,8 @@ _REQUEST_START = encode_frame(AID_ALPSRV, bytes(16))[:6]
 _RESYNC_S = 1.0
 # A receiver answers within a second, and the link is crossed twice.
 _ANSWER_S = 1.0
+# Without its version, an M9 or M10 would be sent AID, which it ignores.
+_VERSION_RETRIES_S = 4, 12
 MAX_QUEUED_REPLY_BYTES = 16_384
 _POLL_VERSION, _POLL_DATUM = catalogue.poll("MON-VER"), catalogue.poll("CFG-DAT")
 # M8 takes the first. From M9 on it is CFG-VALSET, in RAM, of CFG-NAVSPG-ACKAIDING.
@@ -62,11 +64,15 @@ class Session:
         self._scanner = Scanner()
         self._resync_s = inf
         self._responder: Responder | None = None
+        self._alp_file: StoredFile | None = None
         self._replies: deque[bytes] = deque()
         self._reply_bytes = 0
         self._set_up = self._stirred = False
         self._is_mga = receiver.takes_mga
-        self._mga_set_up: list[bytes] = []
+        # How many questions go ahead of even the time.
+        self._questions_first = 0
+        self._version_polls_s: list[float] = []
+        receiver.airborne = "airborne" in ((policy.profile and policy.profile.platform) or "")
 
     @property
     def idle(self) -> bool:
@@ -75,7 +81,7 @@ class Session:
 
     def serve_alp(self, stored: StoredFile | None) -> None:
         """Call it again when the file changes, or the receiver's overlay has been loaded."""
-        before, self._responder = self._responder, None
+        before, self._responder, self._alp_file = self._responder, None, stored
         if stored is None or not self.receiver.takes_alp:
             return
         known = self.receiver.alp_digest
@@ -89,10 +95,12 @@ class Session:
             self._enable_alpsrv()
 
     def restart(self, frame: bytes, event: str, now_s: float) -> None:
-        """Send a CFG-RST, then aid the receiver once it is up again."""
+        """Send a CFG-RST, then aid the receiver once it is up again, unless it has asked first."""
+
+        pushes = self.receiver.counts["pushes"]
 
         def done(_: Verdict, __: bytes, now_s: float) -> None:
-            if not self.watcher.fix:
+            if self.receiver.counts["pushes"] == pushes:
                 self.push.start_over(now_s)
 
         self.receiver.note(event, now_s)
@@ -130,11 +138,15 @@ class Session:
 
     def transmit(self, snapshot: Snapshot, now_s: float, utc: datetime) -> bytes:
         """Whole frames, no more than the serial line can take now."""
+        self.watcher.clock = utc, now_s
         if now_s >= self._resync_s:
             self._resync_s = inf
             self._handle(self._scanner.resync(), now_s)
         if not self._set_up:
-            self._ask_and_set(snapshot.leaps.to_gps(utc).week)
+            self._ask_and_set(snapshot.leaps.to_gps(utc).week, now_s)
+        if self._version_polls_s and now_s >= self._version_polls_s[0]:
+            del self._version_polls_s[0]
+            self.asking.ask(Question(_POLL_VERSION))
         self.push.on_snapshot(snapshot, now_s)
         # A server that is running late will be as late next time, so it writes that far ahead.
         frames, until_s = [], now_s + self.wire.within_buffer(now_s - self.deadline_s)
@@ -147,7 +159,7 @@ class Session:
     def _plan(self, now_s: float) -> None:
         due_s = self.flashing.due_s
         if not self.flashing.download:
-            due_s = min(due_s, self.asking.due_s, self.push.due_s)
+            due_s = min(due_s, self.asking.due_s, self.push.due_s, *self._version_polls_s)
             due_s = -inf if self._replies or not self._set_up else due_s
         self.deadline_s = min(self._resync_s, max(due_s, self.wire.ready_s, now_s))
         self._stirred = False
@@ -180,12 +192,16 @@ class Session:
         if watcher.booted:
             # It has forgotten whatever was not saved.
             self._set_up = False
+            self.asking.abandon(now_s)
             self.push.on_boot(now_s)
         if self._is_mga != self.receiver.takes_mga:
             self._is_mga = not self._is_mga
             self._prepare_mga()
+            self.serve_alp(self._alp_file)
             self.push.start_over(now_s)
         watcher.stirred = watcher.booted = False
+        if watcher.knows_version:
+            self._version_polls_s = []
         self._stirred = True
 
     def _on_aid(self, frame: Frame, now_s: float) -> None:
@@ -226,8 +242,10 @@ class Session:
         self._reply_bytes -= len(self._replies[0])
         return self._replies.popleft()
 
-    def _ask_and_set(self, week: int) -> None:
+    def _ask_and_set(self, week: int, now_s: float) -> None:
         self._set_up = True
+        if not self.watcher.knows_version:
+            self._version_polls_s = [now_s + delay_s for delay_s in _VERSION_RETRIES_S]
         self._prepare_mga()
         self.asking.ask(Question(_POLL_VERSION))
         if self._responder:
@@ -241,11 +259,12 @@ class Session:
             self.asking.ask(Question(_POLL_DATUM, lambda *_: None))
 
     def _prepare_mga(self) -> None:
-        """These go ahead of the aiding, unawaited: which systems are on, and please acknowledge."""
-        self._mga_set_up.clear()
+        """Which constellations are on, and please acknowledge."""
         if self._is_mga:
             ack_aiding = _ACK_AIDING_M8 if self.receiver.generation == 8 else _ACK_AIDING
-            self._mga_set_up += Frame(MON_GNSS, b"").encode(), ack_aiding
+            self.asking.ask(Question(ack_aiding, lambda *_: None), first=True)
+            self.asking.ask(Question(encode_frame(MON_GNSS, b"")), first=True)
+            self._questions_first = 2
 
     def _enable_alpsrv(self) -> None:
         def done(verdict: Verdict, _: bytes, now_s: float) -> None:
@@ -262,8 +281,9 @@ class Session:
             return frame
         if self._replies:
             return self._next_reply()
-        if self._mga_set_up:
-            return self._mga_set_up.pop(0)
+        if self._questions_first and (frame := self.asking.next_message(now_s)):
+            self._questions_first -= 1
+            return frame
         if self.push.is_urgent(now_s) and (frame := self.push.next_frame(snapshot, now_s, arrival)):
             return frame
         return self.asking.next_message(now_s) or self.push.next_frame(snapshot, now_s, arrival)

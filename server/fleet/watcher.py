@@ -3,6 +3,7 @@
 import re
 import struct
 from collections.abc import Callable, Mapping
+from datetime import datetime
 
 import geodesy
 from server.errors import printable
@@ -26,8 +27,12 @@ _ACCURACY_M, _ACCURACY_IN_ANY_DATUM_M = 100.0, 3000.0
 _SHIFT_HOLDS_DEG = 0.2
 # The lines of one start-up text come within this.
 _BOOT_S = 3.0
-# A fix reported this soon after a restart was ordered is one from before it.
-_STALE_S = 0.9
+# A fix reported this soon after a restart was ordered, with no loss between, is from before it.
+_STALE_S = 5.0
+# A gateway may pass on what it has kept for long. Beyond a month, the date itself is wrong.
+_LAGS_S = 30, 30 * 86_400
+_PROTOCOL = re.compile(r"PROTVER[= ](\d\d)")
+_FIRST_PROTOCOLS = {32: 10, 27: 9, 15: 8}
 
 
 class Watcher:
@@ -38,7 +43,10 @@ class Watcher:
 
     def __init__(self, receiver: Receiver, now_s: float) -> None:
         self.fix: bool | None = None
-        self.stirred = self.booted = False
+        self.stirred = self.booted = self.knows_version = False
+        # UTC at some monotonic time.
+        self.clock: tuple[datetime, float] | None = None
+        self._lag_s = 0.0
         self._receiver = receiver
         self._searching_since_s: float | None = now_s
         self._boot_s = self._stale_until_s = now_s - _BOOT_S
@@ -52,6 +60,9 @@ class Watcher:
         kind = body[2:5]
         if kind in nmea.FIX_KINDS:
             if place := nmea.fix_in(body):
+                if kind == b"RMC" and self.clock and (dated_s := nmea.unix_time_in(body)):
+                    lag_s = self.clock[0].timestamp() + now_s - self.clock[1] - dated_s
+                    self._lag_s = lag_s if _LAGS_S[0] < lag_s < _LAGS_S[1] else 0
                 self._on_place(*place, now_s)
             elif nmea.denies_fix(body):
                 self._on_fix(False, now_s)
@@ -82,12 +93,14 @@ class Watcher:
         if self._shift:
             lat_deg = max(-90.0, min(90.0, lat_deg + self._shift[0]))
             lon_deg, accuracy_m = (lon_deg + self._shift[1] + 180) % 360 - 180, _ACCURACY_M
-        self._receiver.last_fix = LastFix(lat_deg, lon_deg, accuracy_m, now_s)
+        self._receiver.last_fix = LastFix(lat_deg, lon_deg, accuracy_m, now_s - self._lag_s)
         if not self.fix:
             self._on_fix(True, now_s)
 
     def _on_fix(self, fix: bool, now_s: float) -> None:
-        if fix == self.fix or (fix and now_s < self._stale_until_s):
+        if not fix:
+            self._stale_until_s = now_s
+        if fix == self.fix or now_s < self._stale_until_s:
             return
         receiver, since_s = self._receiver, self._searching_since_s
         if fix and self.fix is False and since_s is not None:
@@ -118,6 +131,7 @@ class Watcher:
     def _set_hardware(self, hardware: str) -> None:
         receiver = self._receiver
         receiver.hardware, receiver.generation = hardware, _GENERATIONS.get(hardware.upper())
+        self.knows_version = receiver.generation is not None
         self.stirred = receiver.urgent = True
 
     def _set_supported(self, lines: list[str]) -> None:
@@ -142,6 +156,10 @@ class Watcher:
             self._receiver.software = printable(v["swVersion"])
             self._set_hardware(printable(v["hwVersion"]))
             self._set_supported(v["extension"])
+            if not self.knows_version and (found := _PROTOCOL.search(" ".join(v["extension"]))):
+                reached = (g for first, g in _FIRST_PROTOCOLS.items() if int(found[1]) >= first)
+                self._receiver.generation = next(reached, None)
+            self.knows_version = True
 
     def _on_gnss(self, frame: Frame, now_s: float) -> None:
         if len(frame.payload) == 8 and (mask := frame.payload[3] & 0x0F):

@@ -1,6 +1,8 @@
 """The fix and datum in a receiver's NMEA output, read quickly. `sentences` decodes it all."""
 
 import re
+from datetime import UTC, datetime
+from functools import lru_cache
 
 # Characters 2 to 4 of the sentences that say whether there is a fix; "BX," is PUBX.
 FIX_KINDS = frozenset((b"GGA", b"RMC", b"GLL", b"BX,"))
@@ -30,6 +32,24 @@ def fix_in(body: bytes) -> tuple[float, float] | None:
     lat = (int(found[1]) + float(found[2]) / 60) * (1 if found[3] == b"N" else -1)
     lon = (int(found[4]) + float(found[5]) / 60) * (1 if found[6] == b"E" else -1)
     return (lat, lon) if abs(lat) <= 90 and abs(lon) <= 180 else None
+
+
+def unix_time_in(rmc: bytes) -> int | None:
+    fields = rmc.split(b",", 10)
+    time, day_s = fields[1][:6], _day_start_s(fields[9])
+    if day_s is None or not time.isdigit():
+        return None
+    digits = int(time)
+    return day_s + digits // 10_000 * 3600 + digits // 100 % 100 * 60 + digits % 100
+
+
+@lru_cache(maxsize=16)
+def _day_start_s(ddmmyy: bytes) -> int | None:
+    try:
+        day, month, year = (int(ddmmyy[at : at + 2]) for at in (0, 2, 4))
+        return int(datetime(2000 + year, month, day, tzinfo=UTC).timestamp())
+    except ValueError:
+        return None
 
 
 def denies_fix(body: bytes) -> bool:

@@ -52,7 +52,8 @@ def _file_reply(
 ) -> web.Response:
     if stored is None:
         raise web.HTTPNotFound(text=f"No valid {kind}AlmanacPlus file is stored.\n")
-    tag, modified = stored.file.digest[:32], stored.stored_at.replace(microsecond=0)
+    state = request.app[SERVICES].state
+    tag, modified = stored.file.digest[:32], state.shelf.modified(stored, state.gps_now())
     if request.if_none_match:
         unchanged = any(one.value in (tag, "*") for one in request.if_none_match)
     else:

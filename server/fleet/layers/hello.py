@@ -11,7 +11,8 @@ MAX_HELLO_BYTES = 512
 _KEYWORD = b"firstfix"
 # Banners often start with a line break, and editors add a byte-order mark.
 _LEADING = b"\r\n\t \0\xef\xbb\xbf"
-_LINE_END = re.compile(rb"[\r\n]")
+# A banner that lacks its line end runs into the receiver's first sentence or frame.
+_LINE_END = re.compile(rb"[\r\n]|(?=\$G[A-Z]{4},|\$PUBX,|\xb5\x62[\x01-\x13])")
 
 
 @dataclass(frozen=True, slots=True)

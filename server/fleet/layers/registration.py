@@ -1,9 +1,10 @@
 """The packet with which a USR, Ebyte or Elfin gateway names itself. It has no terminator."""
 
 import re
+from hashlib import sha256
 
 from server.config import Listener
-from server.config.links import MAX_REGISTRATION_BYTES, is_receiver_id
+from server.config.links import MAX_ID, MAX_REGISTRATION_BYTES, is_receiver_id
 
 
 def read_registration(
@@ -27,9 +28,9 @@ def read_registration(
         if found.end() == len(start) and not paused:
             return None
         packet, value = found[0], found[1] if found.lastindex and found[1] else found[0]
-    text = value.strip(b" \r\n\0").decode("latin-1")
+    text = value.strip(b" \r\n\0").replace(b" ", b"_").decode("latin-1")
     if not (text.isascii() and is_receiver_id(text)):
-        text = value[: MAX_REGISTRATION_BYTES // 2].hex()
+        text = value.hex() if 2 * len(value) <= MAX_ID else sha256(value).hexdigest()
     return text, packet, start[len(packet) :]
 
 

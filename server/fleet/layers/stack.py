@@ -11,6 +11,9 @@ from server.fleet.layers.registration import Repeats, read_registration
 from server.fleet.layers.telnet import Telnet, escape
 from server.fleet.layers.tls import Tls
 
+# A shorter packet turns up by chance inside frames. Left in, it is noise between them.
+_SHORTEST_REPEAT = 6
+
 
 class Stack:
     """PROXY, TLS, telnet, then the hello or registration. Send `take_answers` after each call.
@@ -96,7 +99,8 @@ class Stack:
             if not (registration := read_registration(self._opening, end, paused)):
                 return b""
             value, packet, rest = registration
-            self.repeats = Repeats(packet) if packet and end.registration_repeats else None
+            if end.registration_repeats and len(packet) >= _SHORTEST_REPEAT:
+                self.repeats = Repeats(packet)
             self._named(Hello(value))
             return self.repeats.strip(rest) if self.repeats else rest
         if not (greeting := read_hello(self._opening)):

@@ -6,7 +6,7 @@ import pytest
 from server.orbits.kepler import Horizon
 from server.store.ingest import ingest
 from server.store.tokens import create_token, revoke_token
-from server.ubx import aid
+from server.ubx import aid, mon
 from server.ubx.framing import Sentence
 from tests.support import icd, sky
 from tests.support.clock import ManualClock
@@ -46,7 +46,7 @@ async def test_a_new_link_gets_everything_in_order(connect, clock, first):
 
 @pytest.mark.parametrize("baud", [4800, 115_200])
 async def test_the_push_is_paced_to_the_line(connect, clock, baud):
-    peer = await connect(b"FIRSTFIX baud=%d\n" % baud)
+    peer = await connect(b"FIRSTFIX baud=%d\n" % baud + mon.VER.encode(hwVersion="00040005"))
     await clock.advance(30)
     start_s, sent = peer.arrivals[0][0], 0
     for time_s, size in peer.arrivals:

@@ -5,7 +5,10 @@ from pyubx2 import GET, SET, UBXReader
 from server.config import Profile
 from server.fleet.profiles import profile_for, settings_of
 from server.ubx import cfg
-from server.ubx.framing import Sentence
+from server.ubx.framing import Frame, Sentence
+from tests.support import icd
+
+BOOT = Sentence(b"GPTXT,01,01,02,HW  UBX-G50xx  00040005").encode()
 
 
 def profile(**keys):
@@ -120,3 +123,15 @@ async def test_it_is_applied_again_after_the_receiver_reboots(start, clock):
     ).__next__
     await clock.advance(5)
     assert [frame.key for frame in link.receiver.configuration.applied] == [cfg.NAV5.key] * 2
+
+
+async def test_a_reboot_half_way_does_not_save_half_a_profile(start, clock):
+    peer = await (await start(profiles=(profile(platform="sea", power="eco", save=True),))).peer(
+        "id=a"
+    )
+    for output in cfg.NAV5.key, BOOT, cfg.RXM.key:
+        await clock.advance(1)
+        await peer.send(output if output is BOOT else Frame(0x0501, output.to_bytes(2)).encode())
+    await clock.advance(1)
+    assert icd.payloads(peer.data, cfg.CFG.key) == []
+    assert len(icd.payloads(peer.data, cfg.NAV5.key)) == 2

@@ -3,7 +3,7 @@ import pytest
 from server.ubx import aid, cfg, mon, nav
 from server.ubx.framing import Frame, Sentence
 from tests.support import icd, sky
-from tests.support.fleet import FIX, NO_FIX
+from tests.support.fleet import ALP, FIX, NO_FIX
 
 ASK = aid.DATA.encode()
 
@@ -124,7 +124,7 @@ async def test_one_that_reconnects_with_a_fix_gets_only_what_changed(fleet, cloc
 async def test_a_connected_receiver_is_kept_up_to_date(start, clock):
     fleet = await start(refresh_interval_s=20)
     peer = await fleet.peer("id=a", FIX)
-    await clock.advance(10)
+    await clock.advance(13)
     peer.take()
     await clock.advance(30)
     assert peer.data == b""
@@ -207,3 +207,52 @@ async def test_mga_waits_for_acks_but_not_for_ever(fleet, clock):
     await clock.advance(2)
     assert len(icd.payloads(peer.data, 0x1300)) == 65
     assert icd.payloads(peer.data, icd.EPH) == []
+
+
+async def test_a_fix_that_stays_lost_brings_aiding_but_not_at_every_tunnel(fleet, clock):
+    (await fleet.peer("id=a baud=115200", NO_FIX)).transport.write_eof()
+    await clock.advance(3)
+    peer = await fleet.peer("id=a", FIX)
+    for output, wait_s, pushes in (
+        (NO_FIX, 3, 0),
+        (FIX, 9, 0),
+        (NO_FIX, 15, 1),
+        (FIX + NO_FIX, 30, 1),
+    ):
+        await peer.send(output)
+        await clock.advance(wait_s)
+        assert len(icd.payloads(peer.data, icd.INI)) == pushes
+
+
+async def test_a_fix_from_before_a_restart_is_not_believed(fleet, clock):
+    peer = await fleet.peer("id=a", FIX)
+    await clock.advance(10)
+    await fleet.call("POST /v1/receivers/a/commands", {"action": "restart", "kind": "cold"})
+    await clock.advance(1.5)
+    await peer.send(FIX)
+    await clock.advance(10)
+    assert (len(icd.payloads(peer.data, icd.INI)), fleet.stored("a")["fix"]) == (2, False)
+
+
+async def test_the_version_is_asked_for_again_and_a_new_chip_is_known_by_its_protocol(fleet, clock):
+    peer = await fleet.peer("id=a", NO_FIX)
+    await clock.advance(6)
+    await peer.send(mon.VER.encode(hwVersion="000B0000", extension=["PROTVER=50.10"]))
+    await clock.advance(20)
+    assert len(icd.payloads(peer.data, mon.VER.key)) == 2
+    assert len(icd.payloads(peer.data, 0x1300)) == 65
+
+
+@pytest.mark.parametrize(("dated", "age_s"), [(b"063000,040326", 21_600), (b"063000,190706", 0)])
+async def test_a_fix_that_a_gateway_held_back_is_as_old_as_its_date(fleet, dated, age_s):
+    time, date = dated.split(b",")
+    rmc = Sentence(b"GPRMC,%s,A,4730.0,N,00815.0,E,0,,%s,,,A" % (time, date)).encode()
+    assert position_sent(await fleet.peer("id=a", rmc + FIX))[2] == 3000 + 50 * age_s
+
+
+async def test_an_m8_that_is_replaced_by_an_older_chip_gets_alpsrv(fleet, clock):
+    await fleet.store(ALP)
+    await fleet.receiver("a", generation=8)
+    await clock.advance(3)
+    reader = (await fleet.receiver("a", generation=6)).receiver.reader
+    await clock.until(lambda: reader.complete)

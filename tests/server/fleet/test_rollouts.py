@@ -1,9 +1,11 @@
 import pytest
 
+from server.fleet.flashing import STOP
 from server.simulator.almanacplus import Fault, make_file
 from server.simulator.receiver import Receiver
 from server.store import rollouts
-from tests.support import icd, sky
+from server.ubx.framing import Frame
+from tests.support import sky
 from tests.support.fleet import ALP
 
 AID_ALP = 0x0B50
@@ -76,11 +78,12 @@ async def test_a_dead_link_gets_stop_first_on_the_next_connection_even_if_cancel
     assert view(fleet)["receivers"][0]["cause"] == "it is offline"
     assert (await fleet.call("DELETE /v1/rollouts/1"))["state"] == "cancelled"
     silent = await fleet.peer("id=a")
-    await clock.advance(6)
-    assert icd.frames(silent.data)[0] == (AID_ALP, b"\xaa")
-    assert len(icd.payloads(silent.data, AID_ALP)) == 2
+    await silent.send(Frame(AID_ALP, b"\x01").encode())  # the old chunk's ACK
+    await clock.advance(7)
+    assert silent.data.startswith(STOP)
+    assert (silent.data.count(STOP), silent.data.count(bytes(700) + STOP)) == (3, 1)
     await fleet.receiver("a", link.receiver)
-    await clock.advance(2)
+    await clock.advance(4)
     assert (link.receiver.flash.halted, fleet.stored("a")["flash"]) == (False, "partial")
 
 

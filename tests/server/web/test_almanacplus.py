@@ -131,3 +131,15 @@ def test_old_files_are_pruned_but_not_the_best_of_a_duration(db):
     for content in file(14), *(file(1, seed=seed) for seed in range(40)):
         ingest(db, content, "test", sky.NOON)
     assert [stored.file.days for stored in alp_files.load_files(db)] == [14] + [1] * 32
+
+
+async def test_last_modified_moves_on_whenever_the_served_file_changes(serve, http, clock):
+    client, seen = await http(await serve()), {}
+    for content in file(1, -0.01), file(1, 0.1), file(1, 0.05), None:
+        if content:
+            await client.post("/v1/alp", data=content)
+        else:
+            clock.step(1000)
+        reply = await client.get("/current_1d.alp", headers=seen)
+        assert (reply.status, await reply.read()) == (200, content or file(1, -0.01))
+        seen = {"If-Modified-Since": reply.headers["Last-Modified"]}

@@ -39,3 +39,8 @@ def test_no_line_raises_anything_but_our_error(parts):
     except LinkError:
         return
     assert hello.id is None or hello.id.isprintable()
+
+
+@pytest.mark.parametrize("output", [b"$GPGGA,,,*48\r\n", b"\xb5\x62\x0b\x10\0\0\x1b\\"])
+def test_a_banner_without_a_line_end(output):
+    assert read_hello(b"FIRSTFIX id=van-9" + output) == (Hello("van-9"), output)

@@ -1,4 +1,5 @@
 import struct
+from hashlib import sha256
 from itertools import pairwise
 
 import pytest
@@ -76,6 +77,12 @@ def test_a_bad_proxy_header(header):
     ("keys", "packet", "value"),
     [
         ({"registration_bytes": 6}, bytes.fromhex("9ca525ff0001"), "9ca525ff0001"),
+        (
+            {"registration_bytes": 36},
+            b"Acme Haulage gateway serial no 00001",
+            "Acme_Haulage_gateway_serial_no_00001",
+        ),
+        ({"registration_bytes": 40}, b"\x01" * 40, sha256(b"\x01" * 40).hexdigest()),
         ({"registration_bytes": 15}, b"861234567890123", "861234567890123"),
         ({"registration_pattern": r"\d{19,20}"}, b"89410112345678901234", "89410112345678901234"),
         ({"registration_pattern": r"REG:(\w+);"}, b"REG:van7;", "van7"),
