@@ -128,6 +128,8 @@ def build_reply(
 ) -> bytes:
     """In the order of u-blox's service: time, position, ephemerides, almanacs, then the rest."""
     form, position, wanted = request.form, request.position, request.datatypes
+    if position and not (position.lat_deg or position.lon_deg or position.accuracy_m):
+        position = None  # the zeroed fields of a tracker that has never had a fix
     accuracy_s = max(request.time_accuracy_s, clock_accuracy_s)
     told = position if "pos" in wanted else None
     if form == "aid":

@@ -160,3 +160,9 @@ def test_the_quick_way_to_parse_agrees_with_the_plain_one(pairs, lat, lon, at):
     if known := online.parse_known(text):
         assert known == (query.get("token"), online.parse_request(query))
     assert online.parse_known("token=a;lat=-1.5;lon=2;filteronpos")[1].position.lat_deg == -1.5
+
+
+@pytest.mark.parametrize(("pacc", "position"), [(0, None), (1000, (0, 0, 1000))])
+async def test_a_position_of_nothing_but_zeros_is_none(get, pacc, position):
+    reply = await get(f"format=aid;datatype=pos;lat=0;lon=0;pacc={pacc}")
+    assert icd.ini_position(*icd.payloads(await reply.read(), icd.INI)) == position
