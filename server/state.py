@@ -168,6 +168,6 @@ class State:
         if problem := report.problem(snapshot, self.catalog):
             log.warning("%s", problem)
         else:
-            counts = len(snapshot.aid.ephemerides), len(snapshot.aid.almanacs)
+            counts = len(snapshot.mga.ephemerides), len(snapshot.mga.almanacs)
             log.info("Ready: serving %d ephemerides and %d almanacs.", *counts)
         return True

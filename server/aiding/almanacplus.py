@@ -13,6 +13,8 @@ from server.orbits.gnsstime import DAY_S, HOUR_S, GpsTime, LeapTable, format_utc
 # be served for ever as the one that reaches furthest.
 _MAX_LEAD_S = 2 * DAY_S
 _WARNING_S = 2 * DAY_S
+# The generation from which receivers take MGA, and neither AID nor AlmanacPlus.
+FIRST_WITHOUT_ALP = 8
 SYNTHETIC_MARK = b"FIRSTFIX SYNTHETIC"
 # What is noted of a receiver's flash in place of a file's digest: that a download was cut off and
 # a STOP is owed, or that one was given up.

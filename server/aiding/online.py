@@ -23,7 +23,6 @@ DEFAULT_POSITION_ACCURACY_M = 300_000
 WORST_POSITION_ACCURACY_M = 6_000_000
 HEIGHTS_M = -1000, 50_000
 _PLACE = re.compile(r"(?<![^;&])lat=(-?\d+\.?\d*)[;&]lon=(-?\d+\.?\d*)(?![^;&])", re.ASCII)
-_LONGEST_REMEMBERED = 400
 _DATATYPES = ("eph", "alm", "aux", "pos")
 _GNSS_IDS = {str(number): gnss for gnss, number in GNSS_IDS.items()}
 # A satellite this far below the horizon can rise within ten minutes.
@@ -90,37 +89,37 @@ def parse_request(query: Mapping[str, str]) -> OnlineRequest:
 
 
 def parse_known(query: str) -> tuple[str | None, OnlineRequest] | None:
-    """The token and the request, sooner, if the query is sound and of the usual form.
+    """The token and the request, or None for a query that is not sound. It must be short.
 
     A fleet's queries differ only in their position, so all the rest is parsed once.
     """
-    if len(query) > _LONGEST_REMEMBERED or not (found := _PLACE.search(query)):
-        return None
+    if not (found := _PLACE.search(query)):
+        return _parse_whole(query)
     known = _parse_around(query[: found.start()], query[found.end() :])
     lat_deg, lon_deg = float(found[1]), float(found[2])
-    if known is None or abs(lat_deg) > 90 or abs(lon_deg) > 180:
+    if not known or not (place := known[1].position) or abs(lat_deg) > 90 or abs(lon_deg) > 180:
         return None
-    token, request, (height_m, accuracy_m) = known
-    position = Position(lat_deg, lon_deg, height_m, accuracy_m)
+    token, request = known
+    position = Position(lat_deg, lon_deg, place.height_m, place.accuracy_m)
     return token, OnlineRequest(
         request.form, request.gnss, request.datatypes, position, *request[4:]
     )
 
 
 @lru_cache(maxsize=1024)
-def _parse_around(
-    before: str, after: str
-) -> tuple[str | None, OnlineRequest, tuple[float | None, float]] | None:
-    query = split_query(f"{before};{after}")
-    if "lat" in query or "lon" in query:
+def _parse_around(before: str, after: str) -> tuple[str | None, OnlineRequest] | None:
+    if split_query(f"{before};{after}").keys() & {"lat", "lon"}:
         return None
+    return _parse_whole(f"{before};{after};lat=0;lon=0")
+
+
+@lru_cache(maxsize=256)
+def _parse_whole(text: str) -> tuple[str | None, OnlineRequest] | None:
+    query = split_query(text)
     try:
-        request = parse_request(query | {"lat": "0", "lon": "0"})
+        return query.get("token"), parse_request(query)
     except ParameterError:
         return None
-    if (place := request.position) is None:
-        return None
-    return (query.get("token"), request, (place.height_m, place.accuracy_m))
 
 
 def build_reply(

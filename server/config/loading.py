@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+from msgspec.inspect import type_info
 
 from server.config.settings import Settings
 from server.config.values import NAME_PATTERN, NAME_RULE, ConfigError
@@ -76,6 +77,23 @@ def _checked(values: dict[str, Any], origin: str) -> dict[str, Any]:
         cause, _, place = str(error).partition(" - at `$.")
         if cause.endswith(repr(NAME_PATTERN)):
             cause = f"use {NAME_RULE}"
+        if cause.startswith("Invalid enum value") and (choices := _choices(place.rstrip("`"))):
+            cause = f"{cause.removeprefix('Invalid enum value ')} is not one of {choices}"
         place = place and f"{place.rstrip('`')}: "
         raise ConfigError(f"{origin}{place}{printable(cause.replace('`', chr(34)))}") from None
     return values
+
+
+def _choices(place: str) -> str:
+    """The values allowed at a place such as "listeners[0].framing"."""
+    kinds: list[Any] = [type_info(Settings)]
+    for name in [*re.findall(r"[a-z_]+", place), None]:
+        for kind in kinds:
+            kinds += getattr(kind, "types", None) or filter(
+                None, [getattr(kind, "item_type", None)]
+            )
+        if name:
+            kinds = [
+                f.type for kind in kinds for f in getattr(kind, "fields", ()) if f.name == name
+            ]
+    return ", ".join(str(value) for kind in kinds for value in getattr(kind, "values", ()))

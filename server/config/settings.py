@@ -79,6 +79,10 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
             if len(set(names)) < len(names):
                 raise ValueError(f'{key}: two are named "{max(names, key=names.count)}"')
 
+        for listener in self.listeners:
+            if listener.naming == "none" and (listener.access or self.access) == "token":
+                raise ValueError('listeners: naming = "none" leaves no way to send a token')
+
     @property
     def clock_start(self) -> datetime | None:
         return parse_utc(self.clock) if self.clock else None

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 from alp import AlpFile, Overlay
-from server.aiding.almanacplus import HALTED
+from server.aiding.almanacplus import FIRST_WITHOUT_ALP, HALTED
 from server.orbits.gnsstime import DAY_S, format_utc
 from server.ubx.ini import Position
 
@@ -15,7 +15,6 @@ _MAX_SPEED_MPS, _MAX_AIRBORNE_SPEED_MPS = 50.0, 500.0
 # With more doubt than this, a position says little about which satellites are up.
 _USELESS_M = 3_000_000.0
 _MAX_EVENTS = 20
-_FIRST_WITH_MGA = 8
 _COLUMNS = ("fix", "generation", "ttff_s", "sent", "flash", "flash_ends")
 _DETAILS = ("address", "software", "hardware", "gnss", "antenna", "datum", "profile", "saved")
 
@@ -86,7 +85,7 @@ class Receiver:
 
     @property
     def takes_mga(self) -> bool:
-        return (self.generation or 0) >= _FIRST_WITH_MGA
+        return (self.generation or 0) >= FIRST_WITHOUT_ALP
 
     @property
     def alp_digest(self) -> str | None:

@@ -93,9 +93,11 @@ class Registry:
 
     def start(self) -> None:
         self._task = asyncio.create_task(self._run())
+        self._watching = asyncio.create_task(self._rollouts.watch())
 
     async def stop(self) -> None:
         """Stores what is left. Close the links first."""
+        self._watching.cancel()
         self._stopping.set()
         self.nudge()
         done, _ = await asyncio.wait([self._task], timeout=_STOP_S)

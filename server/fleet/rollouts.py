@@ -1,7 +1,10 @@
 """This server's share of the rollouts: the downloads that it runs, and the flash it keeps fresh."""
 
+import asyncio
+import logging
 import random
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
 from typing import TYPE_CHECKING
@@ -11,16 +14,20 @@ from server.config import Settings
 from server.config.values import matches
 from server.fleet.receiver import Receiver
 from server.state import State
-from server.store.dispatch import Offer, Progress
+from server.store.database import StoreError
+from server.store.dispatch import Offer, Progress, troubles
 from server.store.exchange import Inbox, Outbox
 from server.ubx.framing import FRAME_OVERHEAD
 
 if TYPE_CHECKING:
     from server.fleet.link import Link
 
+log = logging.getLogger(__name__)
+
 # The receiver's own time to answer. The chunk's time on the line is added.
 _ANSWER_S = 5.0
 _POLICY_S = 5.0
+_WARNINGS_S = 30.0
 _MAX_ENROLLED = 2000
 
 
@@ -51,11 +58,24 @@ class _Job:
 
 class Rollouts:
     def __init__(self, state: State, settings: Settings, nudge: Callable[[], None]) -> None:
+        self.warnings: list[str] = []
+        state.warning_sources.append(lambda: self.warnings)
         self._state = state
         self._settings = settings
         self._nudge = nudge
         self._jobs: dict[str, _Job] = {}
         self._policy_s = -inf
+
+    async def watch(self) -> None:
+        """Keeps `warnings` up to date, and logs each new one."""
+        state = self._state
+        while True:
+            await state.clock.sleep(_WARNINGS_S)
+            with suppress(StoreError):
+                found = await asyncio.to_thread(troubles, state.db, state.gps_now())
+                for text in set(found) - set(self.warnings):
+                    log.warning("%s", text)
+                self.warnings = found
 
     def collect(self, outbox: Outbox, online: Iterable[Receiver]) -> None:
         attempts = self._settings.flash_attempts

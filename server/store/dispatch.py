@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, Row, Select, bindparam, select
+from sqlalchemy import Connection, Row, Select, bindparam, func, select
 
 from alp import AlpFile
 from server.aiding.almanacplus import HALTED
 from server.store import rollouts as store
+from server.store.database import Database
 from server.store.presence import living_nodes, maybe_working
 from server.store.tables import alp_files, receivers, rollouts, targets
 
@@ -93,13 +94,38 @@ def enrol(connection: Connection, file: AlpFile, names: Sequence[str], utc: date
     number = row.id if row else store.create(connection, store.Plan(file, automatic=True), utc)
     active = select(rollouts.c.id).where(rollouts.c.state == "running", ~rollouts.c.automatic)
     pending = targets.c.rollout.in_(active) & targets.c.state.in_(["waiting", "running"])
+    settled = (targets.c.rollout == number) & targets.c.state.in_(["waiting", "running", "failed"])
     listed = select(targets.c.receiver).where(targets.c.receiver.in_(names))
-    taken = set(connection.scalars(listed.where((targets.c.rollout == number) | pending)))
+    taken = set(connection.scalars(listed.where(settled | pending)))
     if new := [name for name in names if name not in taken]:
-        older = targets.update().where(targets.c.receiver.in_(new), targets.c.state == "waiting")
+        theirs = targets.c.receiver.in_(new)
+        connection.execute(targets.delete().where(theirs, targets.c.rollout == number))
+        older = targets.update().where(theirs, targets.c.state == "waiting")
         connection.execute(older.values(state="cancelled", cause=f"replaced by rollout {number}"))
         store.add_targets(connection, number, new)
         connection.execute(rollouts.update().where(rollouts.c.id == number).values(state="running"))
+
+
+def troubles(db: Database, now_s: float) -> list[str]:
+    """What nobody would notice who is not watching a rollout."""
+    with db.read() as connection:
+        newest = select(rollouts).where(rollouts.c.automatic).order_by(rollouts.c.id.desc())
+        automatic = connection.execute(newest.limit(1)).first()
+        online = receivers.c.online & receivers.c.node.in_(living_nodes(connection))
+        stopped = select(func.count(), func.min(receivers.c.id))
+        count, name = connection.execute(stopped.where(receivers.c.flash == HALTED, ~online)).one()
+    found = []
+    if automatic and automatic.state == "halted" and automatic.file_ends > now_s:
+        found.append(
+            f"Too many receivers failed in automatic rollout {automatic.id}, so no flash is kept "
+            "fresh until the next AlmanacPlus file."
+        )
+    if count:
+        found.append(
+            f"{name}{f' and {count - 1} more' * (count > 1)} went offline during a download, and "
+            "may not navigate until the link is back."
+        )
+    return found
 
 
 def _running(connection: Connection) -> Sequence[Row[Any]]:
@@ -143,7 +169,8 @@ def _claim(connection: Connection, rollout: Row[Any], node: int, busy: list[str]
         *connection.execute(ready.where(lost)),
         *connection.execute(ready.where(~lost | targets.c.node.is_(None)).limit(room)),
     ]
-    if not rows:
+    replaced = _cancel_replaced(connection, rollout, [row.receiver for row in rows])
+    if not (rows := [row for row in rows if row.receiver not in replaced]):
         return []
     names = [row.receiver for row in rows]
     claimed = targets.update().where(targets.c.rollout == rollout.id, targets.c.receiver.in_(names))
@@ -162,3 +189,18 @@ def _claim(connection: Connection, rollout: Row[Any], node: int, busy: list[str]
         )
         for row in rows
     ]
+
+
+def _cancel_replaced(connection: Connection, rollout: Row[Any], names: list[str]) -> set[str]:
+    """A download that was under way when a newer rollout began may have come back to waiting."""
+    newer = select(rollouts.c.id).where(rollouts.c.id > rollout.id)
+    if rollout.automatic:
+        newer = newer.where(rollouts.c.file_ends > rollout.file_ends)
+    theirs = select(targets.c.receiver, targets.c.rollout).where(
+        targets.c.rollout.in_(newer), targets.c.receiver.in_(names), targets.c.state != "cancelled"
+    )
+    replaced = {row.receiver: row.rollout for row in connection.execute(theirs)}
+    for name, number in replaced.items():
+        own = targets.update().where(targets.c.rollout == rollout.id, targets.c.receiver == name)
+        connection.execute(own.values(state="cancelled", cause=f"replaced by rollout {number}"))
+    return set(replaced)

@@ -124,7 +124,8 @@ def _claim(
                 displaced.append((row["node"], name))
             if stranger:
                 # The owner's token is revoked, which frees the id but not what is private.
-                row |= {"position": None, "fixed_position": None}
+                fixed = row["fixed_position"]
+                row |= {"position": None, "fixed_position": fixed and fixed | {"withheld": True}}
             private = {key: row[key] for key in ("position", "fixed_position")}
             changed.append({"name": name, **values, **private})
             yield name, row

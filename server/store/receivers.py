@@ -11,6 +11,7 @@ from server.store import commands
 from server.store.database import Database
 from server.store.presence import living_nodes
 from server.store.tables import receivers as table
+from server.store.tables import tokens
 
 MAX_PAGE = 1000
 TTFF_EDGES_S = (2, 5, 10, 20, 30, 45, 60, 120)
@@ -81,6 +82,9 @@ def set_fixed_position(db: Database, name: str, position: dict[str, float] | Non
     """A receiver that has yet to connect is made, so that its first aiding has the position."""
     with db.write_fleet() as connection:
         row = table.update().where(table.c.id == name)
+        # After a revocation, the next token to use the id is meant to have this position.
+        revoked = table.c.token.not_in(select(tokens.c.digest))
+        connection.execute(row.where(revoked).values(token=None, position=None))
         if connection.execute(row.values(fixed_position=position)).rowcount:
             commands.tell_holder(connection, name, {"action": "place", "position": position})
         elif position:

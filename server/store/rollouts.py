@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Row, case, func, select
 
 from alp import AlpFile
-from server.aiding.almanacplus import Shelf
+from server.aiding.almanacplus import FIRST_WITHOUT_ALP, Shelf, when
 from server.errors import FirstfixError
 from server.orbits.gnsstime import GpsTime, format_utc
 from server.store.database import Database, notify
@@ -47,23 +47,26 @@ def file_to_flash(shelf: Shelf, now: GpsTime, days: int | None) -> AlpFile:
     if stored := shelf.best(now, days) if days else shelf.served(now):
         return stored.file
     kind = f"{days}-day " if days else ""
-    raise RolloutError(f"no valid {kind}AlmanacPlus file is stored. Import or upload one")
+    advice = "Import or upload one" + ", or give --clock to replay a day" * bool(shelf.files)
+    raise RolloutError(f"no valid {kind}AlmanacPlus file is stored for {when(now)}. {advice}")
 
 
 def start_rollout(db: Database, plan: Plan, names: Sequence[str] | None, utc: datetime) -> int:
-    """`names` of None means all known receivers."""
+    """`names` of None means all known receivers but those that are too new for AlmanacPlus."""
     with db.write_fleet() as connection:
         if names is None:
-            names = connection.scalars(select(receivers.c.id)).all()
+            fit = func.coalesce(receivers.c.generation, 0) < FIRST_WITHOUT_ALP
+            names = connection.scalars(select(receivers.c.id).where(fit)).all()
         if not names:
-            raise RolloutError("no receiver is known yet. Name some, or let them connect first")
+            raise RolloutError(
+                "no receiver that takes it is known. Name some, or let them connect first"
+            )
         number = create(connection, plan, utc)
         add_targets(connection, number, list(dict.fromkeys(names)))
         # An older file must not be written over this one later.
         mine = select(targets.c.receiver).where(targets.c.rollout == number)
-        older = targets.update().where(
-            targets.c.rollout != number, targets.c.state == "waiting", targets.c.receiver.in_(mine)
-        )
+        waiting = (targets.c.rollout != number) & (true_state(connection) == "waiting")
+        older = targets.update().where(waiting, targets.c.receiver.in_(mine))
         connection.execute(older.values(state="cancelled", cause=f"replaced by rollout {number}"))
         notify(connection)
     return number

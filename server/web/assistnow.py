@@ -13,7 +13,7 @@ from server.web.context import SERVICES, admits_client
 routes = web.RouteTableDef()
 
 _TEXT = {"X-Content-Type-Options": "nosniff"}
-_ONLINE, _OFFLINE = (
+ONLINE_HEADERS, _OFFLINE_HEADERS = (
     {
         "Content-Type": "application/ubx",
         "Content-Disposition": f"attachment; filename=mga{service}.ubx",
@@ -38,18 +38,14 @@ def client_query(request: web.Request) -> dict[str, str]:
 @routes.get("/GetOnlineData.ashx")
 async def online_data(request: web.Request) -> web.Response:
     services = request.app[SERVICES]
-    known = online.parse_known(request.rel_url.raw_query_string)
-    if known and admits_client(request, services, known[0]):
-        wanted = known[1]
-    else:
-        try:
-            wanted = online.parse_request(client_query(request))
-        except online.ParameterError as error:
-            raise web.HTTPBadRequest(text=f"{error}\n", headers=_TEXT) from None
+    try:
+        wanted = online.parse_request(client_query(request))
+    except online.ParameterError as error:
+        raise web.HTTPBadRequest(text=f"{error}\n", headers=_TEXT) from None
     utc = services.state.clock.now()
     snapshot = _snapshot(services.state, utc)
     body = online.build_reply(wanted, snapshot, utc, services.settings.clock_accuracy_s)
-    return web.Response(body=body, headers=_ONLINE)
+    return web.Response(body=body, headers=ONLINE_HEADERS)
 
 
 @routes.get("/GetOfflineData.ashx")
@@ -65,7 +61,7 @@ async def offline_data(request: web.Request) -> web.StreamResponse:
     body = offline.build_reply(wanted, state.catalog, _snapshot(state, utc), utc)
     if body is None:
         raise web.HTTPNotFound(text=_NO_PREDICTIONS)
-    return web.Response(body=body, headers=_OFFLINE)
+    return web.Response(body=body, headers=_OFFLINE_HEADERS)
 
 
 def _snapshot(state: State, utc: datetime) -> Snapshot:

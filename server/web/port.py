@@ -14,6 +14,8 @@ from server.clock import Clock, Timer
 from server.config import Address, Settings
 from server.config.values import within
 from server.ports import listen
+from server.web import shortcut
+from server.web.context import SERVICES, Services
 from server.web.problems import ProblemError
 from server.web.rates import Rates, client_at, forwarded_client
 
@@ -33,31 +35,37 @@ async def listening(
     app: web.Application, settings: Settings, clock: Clock, rates: Rates
 ) -> AsyncIterator[Address]:
     """Serves until it is left, and then lets requests finish. Raises OSError if it cannot bind."""
-    port = _Port(settings.trusted_proxies, clock, rates)
+    port = _Port(app[SERVICES], settings.trusted_proxies, clock, rates)
     app.middlewares.insert(0, port.middleware())
     runner = web.AppRunner(app, shutdown_timeout=DRAIN_S)
     await runner.setup()
     manager, servers = cast(web.Server, runner.server), []
     try:
-        servers = await listen(lambda: _Connection(manager, port), Address.parse(settings.http))
+        servers = await listen(lambda: _Front(manager, port), Address.parse(settings.http))
         yield Address(*servers[0].sockets[0].getsockname()[:2])
     finally:
         for server in servers:
             server.close()
+        for connection in [*port.silent, *port.heard]:
+            if isinstance(connection, _Front):
+                connection.close()
         await port.await_bodies()
         await runner.cleanup()
 
 
 class _Port:
-    def __init__(self, proxies: tuple[str, ...], clock: Clock, rates: Rates) -> None:
+    def __init__(
+        self, services: Services, proxies: tuple[str, ...], clock: Clock, rates: Rates
+    ) -> None:
+        self.services = services
         self.proxies = proxies
         self.clock = clock
         self.rates = rates
         # Those that have yet to make a request, and the others. The oldest come first.
-        self.silent: dict[_Connection, None] = {}
-        self.heard: dict[_Connection, None] = {}
+        self.silent: dict[_Front | _Connection, None] = {}
+        self.heard: dict[_Front | _Connection, None] = {}
 
-    def add(self, connection: "_Connection") -> None:
+    def add(self, connection: "_Front | _Connection") -> None:
         # The oldest goes, not the newest, or idle sockets could shut every tracker out.
         if len(self.silent) + len(self.heard) >= MAX_CONNECTIONS:
             larger = self.silent if len(self.silent) >= len(self.heard) else self.heard
@@ -66,7 +74,8 @@ class _Port:
 
     async def await_bodies(self) -> None:
         """aiohttp lets handlers finish, but reads no more once it begins to shut down."""
-        bodies = [one.body for one in self.heard if not (one.body.is_eof() or one.body.exception())]
+        bodies = [one.body for one in self.heard if isinstance(one, _Connection)]
+        bodies = [body for body in bodies if not (body.is_eof() or body.exception())]
         with suppress(TimeoutError):
             async with asyncio.timeout(DRAIN_S):
                 await asyncio.gather(*(body.wait_eof() for body in bodies), return_exceptions=True)
@@ -99,8 +108,70 @@ async def _refuse(request: web.Request, rates: Rates) -> web.Response:
     return web.Response(status=403, text=f"overuse: {rates.refusal}\n", headers=wait)
 
 
-class _Connection(web.RequestHandler):
+class _Front(asyncio.Protocol):
+    """Keeps a connection for as long as `shortcut` can answer it, then gives it to aiohttp."""
+
     def __init__(self, manager: web.Server, port: _Port) -> None:
+        self._manager = manager
+        self._port = port
+        self._answered = False
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._socket = cast(asyncio.Transport, transport)
+        port, host = self._port, (transport.get_extra_info("peername") or [""])[0]
+        self._client = client_at(host)
+        self._is_proxy = bool(port.proxies) and within(host, port.proxies)
+        self._heard_s = port.clock.monotonic()
+        self._timer = port.clock.call_later(HEAD_S, self._check_idle)
+        port.add(self)
+
+    def data_received(self, data: bytes) -> None:
+        port, socket = self._port, self._socket
+        plain = not (
+            self._is_proxy or socket.get_write_buffer_size() or port.rates.is_over(self._client)
+        )
+        if not (plain and (answer := shortcut.answer(data, port.services))):
+            self._hand_over(data)
+            return
+        port.rates.admits(self._client)
+        socket.write(answer[0])
+        self._heard_s = port.clock.monotonic()
+        if not self._answered:
+            self._answered, port.heard[self] = True, port.silent.pop(self, None)
+        if not answer[1]:
+            socket.close()
+
+    def connection_lost(self, exc: BaseException | None) -> None:
+        self._port.silent.pop(self, None)
+        self._port.heard.pop(self, None)
+        self._timer.cancel()
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def abort(self) -> None:
+        self.connection_lost(None)
+        self._socket.abort()
+
+    def _hand_over(self, data: bytes) -> None:
+        clock = self._port.clock
+        left_s = HEAD_S if self._answered else self._heard_s + HEAD_S - clock.monotonic()
+        self.connection_lost(None)
+        connection = _Connection(self._manager, self._port, left_s)
+        self._socket.set_protocol(connection)
+        connection.connection_made(self._socket)
+        connection.data_received(data)
+
+    def _check_idle(self) -> None:
+        left_s = self._heard_s + IDLE_S - self._port.clock.monotonic()
+        if self._answered and left_s > 0:
+            self._timer = self._port.clock.call_later(left_s, self._check_idle)
+        else:
+            self.abort()
+
+
+class _Connection(web.RequestHandler):
+    def __init__(self, manager: web.Server, port: _Port, head_s: float) -> None:
         super().__init__(
             manager,
             loop=asyncio.get_running_loop(),
@@ -112,7 +183,7 @@ class _Connection(web.RequestHandler):
             max_field_size=MAX_LINE_BYTES,
             max_headers=MAX_HEADERS,
         )
-        self.head_timer: Timer | None = None
+        self.head_timer: Timer | None = port.clock.call_later(head_s, self.abort)
         self.body: StreamReader = EMPTY_PAYLOAD
         self._port = port
         self._unread_timer: Timer | None = None
@@ -122,7 +193,6 @@ class _Connection(web.RequestHandler):
         port, host = self._port, (transport.get_extra_info("peername") or [""])[0]
         self.client = client_at(host)
         self.is_proxy = bool(port.proxies) and within(host, port.proxies)
-        self.head_timer = port.clock.call_later(HEAD_S, self.abort)
         port.add(self)
         super().connection_made(transport)
 

@@ -40,6 +40,10 @@ class Rates:
             self._counts[client] = count + 1
         return True
 
+    def is_over(self, client: str) -> bool:
+        """Whether its next request would be refused. This does not count as one."""
+        return 0 < self.per_minute <= self._counts.get(client, 0)
+
     @property
     def wait_s(self) -> int:
         return max(1, round(self._ends_s - self._clock.monotonic()))

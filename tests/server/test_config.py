@@ -32,6 +32,9 @@ def test_the_file_as_editors_save_it(load, encoding):
     ("text", "cause"),
     [
         ("buad = 1", 'no setting "buad". Did you mean "baud"'),
+        ('access = "TOKEN"', "access: 'TOKEN' is not one of open, token"),
+        ('[[listeners]]\naddress = "a:1"\nframing = "x"', "not one of raw, rfc2217, telnet"),
+        ('access = "token"\n[[listeners]]\naddress = "a:1"\nnaming = "none"', "no way to send"),
         ("baud = 7", "baud: Expected"),
         ('http = "8080"', "not HOST:PORT"),
         ("baud: 1", "not valid TOML"),

@@ -71,3 +71,24 @@ async def test_a_dialled_receivers_id_cannot_be_claimed(start, db, upstream):
     create_token(db, "t", "gateway", sky.NOON, secret="t")
     fleet = await start(access="token", dials=(Dial(upstream.url.removeprefix("http://"), "mast"),))
     assert await position_given(fleet, "id=mast token=t") == "refused"
+
+
+async def test_a_new_token_gets_a_fixed_position_only_once_it_is_set_again(fleet, db, clock):
+    place = "PUT /v1/receivers/a/position", {"lat": 1, "lon": 2}, 204
+    await fleet.call(*place)
+    assert await position_given(fleet, "id=a token=ours") == (1, 2, 1000)
+    revoke_token(db, "ours")
+    await clock.advance(3)
+    assert await position_given(fleet, "id=a token=theirs") is None
+    assert (await fleet.call("GET /v1/receivers/a"))["fixed_position"]["withheld"]
+    await fleet.call(*place)
+    assert await position_given(fleet, "id=a token=theirs") == (1, 2, 1000)
+
+
+async def test_an_adopted_registration_names_its_receiver_on_an_open_listener_too(start, db, clock):
+    create_token(db, "t", "gateway", sky.NOON, "van", secret="8612345")
+    listener = Listener("127.0.0.1:0", access="open", naming="registration", registration_bytes=7)
+    fleet = await start(access="token", listeners=(listener,))
+    await fleet.peer(first=b"8612345", port=1)
+    await clock.advance(2)
+    assert fleet.stored("van")["online"]

@@ -181,3 +181,54 @@ async def test_a_stopping_server_ends_its_downloads_with_stop(fleet, clock):
 async def test_a_bad_request_names_its_field(fleet, body, status, field):
     assert (await fleet.call("POST /v1/rollouts", body, status)).get("field") == field
     await fleet.call("GET /v1/rollouts/1", status=404)
+
+
+async def test_an_older_rollout_never_writes_over_a_newer_one(fleet, clock):
+    link = await fleet.receiver("a", baud=4800)
+    await roll(fleet, ["a"])
+    await clock.until(lambda: link.receiver.flash.halted)
+    newer = make_file(sky.NOW, size=3000, seed=2)
+    await fleet.store(newer)
+    await roll(fleet, ["a"])
+    await fleet.receiver("a", link.receiver)
+    await finished(fleet, 2)
+    await finished(fleet, 1)
+    assert (states(fleet, 1), link.receiver.flash.held, link.receiver.flash.downloads) == (
+        ["cancelled"],
+        newer,
+        2,
+    )
+
+
+async def test_receivers_that_take_no_almanacplus_are_left_out_or_skipped(fleet, clock):
+    await fleet.receiver("m8", generation=8)
+    await fleet.receiver("old")
+    await clock.advance(3)
+    assert [r["id"] for r in (await roll(fleet, "all"))["receivers"]] == ["old"]
+    await roll(fleet, ["m8"])
+    assert "from M8 on" in (await finished(fleet, 2))["receivers"][0]["cause"]
+    await clock.advance(2)
+    assert (states(fleet, 2), fleet.stored("m8")["flash"]) == (["skipped"], None)
+
+
+async def test_the_policy_takes_up_what_a_cancelled_rollout_left(start, clock):
+    fleet = await start(flash_keep_fresh=("*",))
+    await fleet.store(ALP)
+    await roll(fleet, ["a"])
+    flash = (await fleet.receiver("a", baud=2400)).receiver.flash
+    await clock.advance(8)
+    await fleet.call("DELETE /v1/rollouts/1")
+    await clock.until(lambda: flash.held)
+    assert (view(fleet, 2)["automatic"], flash.downloads) == (True, 2)
+
+
+async def test_a_halted_policy_and_a_stopped_receiver_are_warned_of(start, clock, caplog):
+    fleet = await start(flash_keep_fresh=("*",), flash_attempts=1)
+    for n, fault in enumerate([Fault.NAK] * 3 + [Fault.DISCONNECT]):
+        (await fleet.receiver(f"r{n}")).receiver.flash.faults += [NONE] * 3 + [fault]
+    await fleet.store(ALP)
+    await clock.advance(31)
+    halted, stopped = (await fleet.call("GET /v1/status"))["warnings"]
+    assert halted.startswith("Too many receivers failed in automatic rollout 1")
+    assert stopped.startswith("r3 went offline during a download")
+    assert halted in caplog.text

@@ -138,7 +138,7 @@ async def test_watching_a_receiver_get_aided_with_its_markup_as_text(
     await page.get_by_role("link", name=MARKUP_ID).click()
     await expect(page.get_by_role("heading", level=1)).to_have_text(MARKUP_ID)
     await expect(fact(page, "Software")).to_have_text(MARKUP_VERSION)
-    await expect(card(page, "Recent events")).to_contain_text("Not aided: there are no orbits")
+    await expect(card(page, "Recent events")).to_contain_text("Not aided: there are too few orbits")
     await expect(card(page, "Profile")).to_contain_text("platformAccepted")
     await expect(page.locator("main img, main b")).to_have_count(0)
 
