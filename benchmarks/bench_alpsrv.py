@@ -15,9 +15,9 @@ from server.ubx.framing import MAX_BAUD, Frame
 REQUEST = Frame(0x0B32, bytes.fromhex("1001 0000 2a00 0000 0000 2000 00000000")).encode()
 REPLY_BYTES = len(REQUEST) + 84
 _LINKS = 50
-_ROUNDS, _ROUND_S = 5, 2.0
+_ROUNDS, _ROUND_S = 15, 1.0
 # Until the aiding and the polls of a new link are over.
-_SETTLE_S = 8.0
+_SETTLE_S = 14.0
 
 
 def run() -> Iterator[Result]:

@@ -28,8 +28,8 @@ class Clock:
             return datetime.now(UTC)
         return self._start + timedelta(seconds=self.monotonic() - self._started_s)
 
-    def monotonic(self) -> float:
-        return time.monotonic()
+    # Not wrapped in a method, since every read of a socket calls it.
+    monotonic = staticmethod(time.monotonic)
 
     def call_later(self, delay_s: float, callback: Callable[[], object]) -> Timer:
         return asyncio.get_running_loop().call_later(delay_s, callback)

@@ -22,6 +22,8 @@ log = logging.getLogger(__name__)
 
 # A thread that parses a download gives way to the event loop this often; the default is 5 ms.
 _SWITCH_INTERVAL_S = 0.001
+# A full collection takes 0.3 s with 10,000 links. By default it would run at every 70,000 objects.
+_GC_THRESHOLDS = 1000, 10, 200
 # For HTTP clients, feeds and the database.
 _SPARE_FILES = 1000
 # Enough that the writers who wait for a locked database leave some for everything else.
@@ -66,6 +68,7 @@ def tune_interpreter() -> None:
     """Keeps the event loop's pauses short. Call it once everything is imported."""
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     gc.freeze()
+    gc.set_threshold(*_GC_THRESHOLDS)
 
 
 async def _serve(settings: Settings) -> None:

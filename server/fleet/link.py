@@ -85,8 +85,12 @@ class Link(asyncio.BufferedProtocol):
         self._budget -= nbytes
         if self._budget < 0:
             self._throttle(now_s)
-        if self.session and self._stack.plain and self._hello:
-            self._deliver(self.session, data, now_s)
+        if (session := self.session) and self._stack.plain and not self.taps:
+            # `_deliver` without the calls that a plain link does not need.
+            if replies := session.receive(data, now_s):
+                self._transport.write(replies)
+            if session.deadline_s < self._timer_s:
+                self._attend(session, now_s)
             return
         try:
             self._on_bytes(self._stack.receive(data), now_s)
@@ -102,6 +106,8 @@ class Link(asyncio.BufferedProtocol):
         return True
 
     def pause_writing(self) -> None:
+        """Nothing is taken from a peer that takes nothing, so no queue grows."""
+        self._transport.pause_reading()
         self._blocked_s = self._clock.monotonic()
         self._wake_at(self._blocked_s + _UNREAD_S)
 
@@ -147,7 +153,7 @@ class Link(asyncio.BufferedProtocol):
             refresh_s = settings.refresh_interval_s * random.uniform(0.7, 1)
             policy = Policy(accuracy_s, refresh_s, profile)
             self.session = Session(receiver, self._wire, policy, now_s)
-        self.session.watcher.clock = self._clock.now(), now_s
+        self.session.watcher.unix_lead_s = self._clock.now().timestamp() - now_s
         self.session.serve_alp(self._gateway.alp_file)
         early, self._early, self._loading, self._load_s = self._early, b"", None, inf
         self._transport.resume_reading()
@@ -217,18 +223,18 @@ class Link(asyncio.BufferedProtocol):
             tap(data, False)
         if replies := session.receive(data, now_s):
             self._write(replies)
+        self._attend(session, now_s)
+
+    def _attend(self, session: Session, now_s: float) -> None:
         if session.deadline_s <= now_s:
             self._transmit()
-        elif session.deadline_s < self._timer_s:
+        else:
             self._wake_at(session.deadline_s)
 
     def _write(self, data: bytes) -> None:
         for tap in self.taps:
             tap(data, True)
         self._transport.write(data if self._stack.plain else self._stack.wrap(data))
-        if self._blocked_s < inf:
-            # Nothing is taken from a peer that takes nothing, so no queue grows.
-            self._transport.pause_reading()
 
     def _throttle(self, now_s: float) -> None:
         if now_s < self._budget_s + 1:

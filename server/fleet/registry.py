@@ -6,6 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from heapq import nsmallest
+from itertools import chain, islice
+from operator import attrgetter
 from typing import TYPE_CHECKING
 
 import msgspec
@@ -27,9 +30,9 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _POLL_S = 1.0
-# Between transactions in a large fleet, since finding what to store visits every receiver.
-_GAP_S = 0.02
-_MAX_BATCH = 500
+# In a large fleet, transactions are kept small and apart, so that the links have their turns.
+_GAP_S = 0.03
+_MAX_CLAIMS, _MAX_ROWS = 500, 150
 # A receiver with no news but its position is stored this often, or less often in a large fleet.
 _ROUTINE_S = 5.0
 _ROUTINE_ROWS_PER_S = 200
@@ -42,12 +45,12 @@ _MAX_UNSTORED_RESULTS = 100
 
 @dataclass(eq=False, slots=True)
 class _Entry:
-    """`claim_s` is when its link asked for the id, until the database has granted that."""
+    """`claim_s` is when its link asked for the id."""
 
     receiver: Receiver
     identity: Identity
     link: "Link | None" = None
-    claim_s: float | None = None
+    claim_s: float = 0.0
     loaded: bool = False
     stored_s: float = 0.0
 
@@ -59,11 +62,14 @@ class Registry:
         self._clock = state.clock
         self._node = node
         self._entries: dict[str, _Entry] = {}
+        # Of those: whose claim has yet to be granted, who have left, and who are to be stored.
+        self._unclaimed: dict[str, _Entry] = {}
         self._offline: dict[str, None] = {}
+        self._queue: dict[str, None] = {}
         self._results: list[Result] = []
         self._nudged = asyncio.Event()
         self._stopping = asyncio.Event()
-        self._crowded = False
+        self._visited_s = 0.0
         self._rollouts = Rollouts(state, settings, self.nudge)
 
     def nudge(self) -> None:
@@ -85,6 +91,7 @@ class Registry:
         entry = self._entries[name] = entry or _Entry(Receiver(name), identity)
         self._offline.pop(name, None)
         entry.identity, entry.link, entry.claim_s = identity, link, now_s
+        self._unclaimed[name] = entry
         entry.receiver.address, entry.receiver.seen_s = link.address, now_s
         entry.receiver.note(f"Connected from {link.address}", now_s)
         link.on_close.append(partial(self._leave, name, entry))
@@ -132,8 +139,8 @@ class Registry:
         self.nudge()
 
     def _forget(self, name: str) -> None:
-        self._offline.pop(name, None)
-        self._entries.pop(name, None)
+        for entries in self._offline, self._unclaimed, self._entries:
+            entries.pop(name, None)
 
     async def _sync(self) -> None:
         outbox, claims, stored = self._collect()
@@ -160,36 +167,47 @@ class Registry:
         utc, now_s = self._clock.now(), self._clock.monotonic()
         outbox = Outbox(utc, self._state.gps_now(), results=self._results)
         self._results = []
-        routine_s = now_s - max(_ROUTINE_S, len(self._entries) / _ROUTINE_ROWS_PER_S)
         claims: dict[str, tuple[_Entry, float]] = {}
-        urgent, routine = [], []
-        for name, entry in self._entries.items():
-            receiver = entry.receiver
-            if entry.claim_s is not None:
-                if len(claims) < _MAX_BATCH:
-                    claims[name] = entry, entry.claim_s
-                    late = not entry.link or now_s - entry.claim_s > _LATE_S
-                    outbox.claims.append(
-                        Claim(name, entry.identity.token, entry.identity.proven, late)
-                    )
-            elif receiver.urgent:
-                urgent.append(entry)
-            elif entry.stored_s < routine_s and entry.stored_s < receiver.seen_s:
-                routine.append(entry)
-        self._crowded = len(self._entries) > _MAX_BATCH
-        # Links that wait to be loaded come first.
-        room = _MAX_BATCH - len(claims)
-        if len(urgent) >= room:
-            urgent.sort(key=lambda entry: entry.stored_s)
+        for name, entry in islice(self._unclaimed.items(), _MAX_CLAIMS):
+            claim_s, identity = entry.claim_s, entry.identity
+            claims[name] = entry, claim_s
+            late = not entry.link or now_s - claim_s > _LATE_S
+            outbox.claims.append(Claim(name, identity.token, identity.proven, late))
+        stored = self._due(now_s)
+        if len(self._unclaimed) > _MAX_CLAIMS or self._queue or len(stored) == _MAX_ROWS:
             self.nudge()
-        stored = (urgent + routine[:_ROUTINE_ROWS_PER_S])[:room]
         for entry in stored:
             entry.stored_s = now_s
             changes = entry.receiver.changes(utc, now_s) | {"online": entry.link is not None}
             outbox.updates[entry.receiver.id or ""] = changes
-        online = (e.receiver for e in self._entries.values() if e.link and e.claim_s is None)
+        online = (
+            e.receiver for n, e in self._entries.items() if e.link and n not in self._unclaimed
+        )
         self._rollouts.collect(outbox, online)
         return outbox, claims, stored
+
+    def _due(self, now_s: float) -> list[_Entry]:
+        """Those to store next. Finding them visits every receiver, so a crowd is visited rarely."""
+        if not self._queue and (not self._crowded or now_s >= self._visited_s + _POLL_S):
+            self._visited_s, routine = now_s, []
+            old_s = now_s - max(_ROUTINE_S, len(self._entries) / _ROUTINE_ROWS_PER_S)
+            for name, entry in self._entries.items():
+                if entry.receiver.urgent:
+                    self._queue[name] = None
+                elif entry.stored_s < old_s and entry.stored_s < entry.receiver.seen_s:
+                    routine.append(entry)
+            for entry in nsmallest(_ROUTINE_ROWS_PER_S, routine, attrgetter("stored_s")):
+                self._queue[entry.receiver.id or ""] = None
+        # One that has left may be about to reach another server.
+        gone = (name for name in self._offline if name not in self._unclaimed)
+        names = list(dict.fromkeys(islice(chain(gone, self._queue), _MAX_ROWS)))
+        for name in names:
+            self._queue.pop(name, None)
+        return [self._entries[n] for n in names if n in self._entries and n not in self._unclaimed]
+
+    @property
+    def _crowded(self) -> bool:
+        return len(self._entries) > _MAX_ROWS
 
     def _apply(self, inbox: Inbox, claims: dict[str, tuple[_Entry, float]]) -> None:
         for name, row in inbox.claimed.items():
@@ -200,7 +218,7 @@ class Registry:
                 self._drop(name, row)
                 continue
             if entry.claim_s == claim_s:
-                entry.claim_s = None
+                del self._unclaimed[name]
             if not entry.loaded or row.get("node") != self._node:
                 entry.loaded = True
                 entry.receiver.adopt(row, self._clock.now(), self._clock.monotonic())
@@ -236,7 +254,7 @@ class Registry:
 
         entry, link = self._entries.get(command.receiver), self._link_of(command.receiver)
         if command.order["action"] == "close":
-            if entry and entry.claim_s is None:
+            if entry and command.receiver not in self._unclaimed:
                 self._drop(command.receiver, "the receiver has a newer link, or was deleted")
         elif command.order["action"] == "place":
             if entry:

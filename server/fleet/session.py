@@ -115,7 +115,7 @@ class Session:
         if (
             now_s >= self.wire.ready_s
             and (request := self._scanner.lone_payload(data, _REQUEST_START))
-            and not (self._replies or self.flashing.busy)
+            and not (self._replies or self.flashing.download)
         ):
             frame = self._answer(request)
             self.wire.occupy(len(frame), now_s)
@@ -138,7 +138,7 @@ class Session:
 
     def transmit(self, snapshot: Snapshot, now_s: float, utc: datetime) -> bytes:
         """Whole frames, no more than the serial line can take now."""
-        self.watcher.clock = utc, now_s
+        self.watcher.unix_lead_s = utc.timestamp() - now_s
         if now_s >= self._resync_s:
             self._resync_s = inf
             self._handle(self._scanner.resync(), now_s)

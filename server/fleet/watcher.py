@@ -3,7 +3,6 @@
 import re
 import struct
 from collections.abc import Callable, Mapping
-from datetime import datetime
 
 import geodesy
 from server.errors import printable
@@ -44,9 +43,10 @@ class Watcher:
     def __init__(self, receiver: Receiver, now_s: float) -> None:
         self.fix: bool | None = None
         self.stirred = self.booted = self.knows_version = False
-        # UTC at some monotonic time.
-        self.clock: tuple[datetime, float] | None = None
+        # Unix time minus the monotonic time.
+        self.unix_lead_s: float | None = None
         self._lag_s = 0.0
+        self._rmc_s: float | None = None
         self._receiver = receiver
         self._searching_since_s: float | None = now_s
         self._boot_s = self._stale_until_s = now_s - _BOOT_S
@@ -59,12 +59,16 @@ class Watcher:
     def on_sentence(self, body: bytes, now_s: float) -> None:
         kind = body[2:5]
         if kind in nmea.FIX_KINDS:
+            if now_s == self._rmc_s and kind != b"RMC":
+                return  # the epoch's other sentences say the same
             if place := nmea.fix_in(body):
-                if kind == b"RMC" and self.clock and (dated_s := nmea.unix_time_in(body)):
-                    lag_s = self.clock[0].timestamp() + now_s - self.clock[1] - dated_s
+                self._rmc_s = now_s if kind == b"RMC" else self._rmc_s
+                if kind == b"RMC" and self.unix_lead_s and (dated_s := nmea.unix_time_in(body)):
+                    lag_s = self.unix_lead_s + now_s - dated_s
                     self._lag_s = lag_s if _LAGS_S[0] < lag_s < _LAGS_S[1] else 0
                 self._on_place(*place, now_s)
             elif nmea.denies_fix(body):
+                self._rmc_s = None
                 self._on_fix(False, now_s)
         elif kind == b"TXT":
             self._on_text(body.split(b",", 4)[-1], now_s)

@@ -18,11 +18,11 @@ class Wire:
 
     def arrival_s(self, size: int, now_s: float) -> float:
         """When the last of `size` bytes would reach the receiver if written now."""
-        idle_s = self.ready_s + _LEAD_S
-        return (now_s if now_s > idle_s else idle_s) + size * _BITS_PER_BYTE / self.baud
+        return max(now_s, self.ready_s + _LEAD_S) + size * _BITS_PER_BYTE / self.baud
 
     def within_buffer(self, ahead_s: float) -> float:
         return max(0, min(ahead_s, _MAX_AHEAD_BYTES * _BITS_PER_BYTE / self.baud))
 
     def occupy(self, size: int, now_s: float) -> None:
-        self.ready_s = self.arrival_s(size, now_s) - _LEAD_S
+        from_s = now_s - _LEAD_S if now_s - _LEAD_S > self.ready_s else self.ready_s
+        self.ready_s = from_s + size * _BITS_PER_BYTE / self.baud

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import reduce
 from itertools import accumulate
 from operator import xor
+from string import hexdigits
 from typing import NamedTuple
 from zlib import adler32
 
@@ -20,11 +21,16 @@ MAX_SENTENCE = 1024
 MIN_BAUD, MAX_BAUD = 1200, 12_000_000
 
 _HEADER = struct.Struct("<BBH")
-_PAIR = struct.Struct("BB")
+_pack_pair, _number = struct.Struct("BB").pack, int.from_bytes
 _INVERSE_OF_65521 = pow(65521, -1, 255)
-_START = re.compile(rb"\xb5\x62|\xb5\Z|\$")
-# The body excludes "$", so a cut sentence ends where the next begins and nothing is read twice.
-_SENTENCE = re.compile(rb"\$([ -#%%-)+-~]{0,%d})(?:\*([0-9A-Fa-f]{0,2}))?" % MAX_SENTENCE)
+# A sentence, or the start of a frame. The body excludes "$", so a cut sentence ends where the next
+# begins and nothing is read twice.
+_NEXT = re.compile(
+    rb"\$([ -#%%-)+-~]{0,%d})(?:\*([0-9A-Fa-f]{0,2}))?|\xb5\x62|\xb5\Z" % MAX_SENTENCE
+)
+_HEX = {f"{a}{b}".encode(): int(a + b, 16) for a in hexdigits for b in hexdigits}
+# From this size on, running XORs cost more than they save.
+_MAX_XORED = 4096
 
 
 class Frame(NamedTuple):
@@ -61,15 +67,18 @@ def _checksum(body: bytes) -> bytes:
     to 256 only the second does. Its remainder modulo 255 then says how often it has wrapped, and
     comes from reading the bytes as one number, since 256**k is 1 + 255 k modulo 255**2.
     """
-    if len(body) > 256:
-        return bytes((sum(body) & 0xFF, sum(accumulate(body)) & 0xFF))
+    if (size := len(body)) > 256:
+        # 256 more bytes add the first sum to the second 256 times, which comes to nothing.
+        ends = range(size, 0, -256)
+        pairs = b"".join([_checksum(body[max(0, end - 256) : end]) for end in ends])
+        return _pack_pair(sum(pairs[::2]) & 0xFF, sum(pairs[1::2]) & 0xFF)
     both = adler32(body, 0)
     second = both >> 16
-    if len(body) > 22:
+    if size > 22:
         first = both & 0xFFFF
-        remainder = (int.from_bytes(body) - first) % 65025 // 255 + first
+        remainder = (_number(body) % 65025 - first) // 255 + first
         second += (remainder - second) * _INVERSE_OF_65521 % 255 * 65521
-    return _PAIR.pack(both & 0xFF, second & 0xFF)
+    return _pack_pair(both & 0xFF, second & 0xFF)
 
 
 def _checksum_in(data: bytes, start: int, end: int) -> bytes:
@@ -86,6 +95,15 @@ def _running_checksums(data: bytes) -> Callable[[bytes, int, int], bytes]:
         return bytes((sums[end] - sums[start] & 0xFF, second & 0xFF))
 
     return checksum
+
+
+def _running_xors(data: bytes) -> bytes:
+    """Byte n is the XOR of bytes 0 to n. Each step doubles the reach, for all bytes at once."""
+    number, reach = int.from_bytes(data), 8
+    while reach < 8 * len(data):
+        number ^= number >> reach
+        reach *= 2
+    return number.to_bytes(len(data))
 
 
 class Scanner:
@@ -107,12 +125,12 @@ class Scanner:
         return packets
 
     def lone_payload(self, data: bytes, header: bytes) -> bytes | None:
-        """A short cut past `feed`, if `data` is just one frame with these first six bytes."""
+        """A short cut past `feed`, if `data` is just one short frame with these first six bytes."""
         if (
-            data.startswith(header)
+            len(data) == FRAME_OVERHEAD + header[4]
+            and data[:6] == header
             and not self._pending
-            and len(data) == FRAME_OVERHEAD + header[4] + (header[5] << 8)
-            and data.endswith(_checksum(data[2:-2]))
+            and data[-2:] == _checksum(data[2:-2])
         ):
             return data[6:-2]
         return None
@@ -136,16 +154,16 @@ class Scanner:
         at, size = 0, len(data)
         checksum: Callable[[bytes, int, int], bytes] = _checksum_in
         wasted = 0
-        while found := _START.search(data, at):
-            start = found.start()
-            if sentence := _SENTENCE.match(data, start):
-                at = sentence.end()
-                body, digits = sentence.groups(b"")
-                if len(digits) < 2:
+        xors = _running_xors(data) if data.startswith(b"$") and size < _MAX_XORED else None
+        while found := _NEXT.search(data, at):
+            start, at = found.span()
+            body, digits = found.groups()
+            if body is not None:
+                if (given := _HEX.get(digits)) is None:
                     if at == size:
                         return packets, data[start:]
-                elif int(digits, 16) == reduce(xor, body, 0) and body:
-                    packets.append(Sentence(body))
+                elif body and given == (xors[at - 4] ^ xors[start] if xors else reduce(xor, body)):
+                    packets.append(tuple.__new__(Sentence, (body,)))
                 else:
                     self.bad_checksums += 1
                 continue

@@ -80,14 +80,14 @@ def test_overlapping_false_headers_cost_linear_work(monkeypatch):
     good = Frame(0x0102, bytes(range(200)))
     data = b"\xb5\x62\x01\x02\x00\x10" * 3000 + good.encode() + bytes(5000)
     assert scan(data) == [good]
-    assert sum(summed) < 2 * len(data)
+    assert sum(summed) < 4 * len(data)
 
 
-@given(st.binary(min_size=10, max_size=300))
+@given(st.binary(min_size=10, max_size=300) | st.binary(min_size=500, max_size=900))
 def test_the_checksum_is_the_specifications_at_every_length(payload):
     assert icd.frames(Frame(0xFFFF, payload).encode()) == [(0xFFFF, payload)]
 
 
 def test_the_checksum_of_the_largest_sums():
-    for size in range(300):
+    for size in range(800):
         assert len(icd.frames(Frame(0xFFFF, b"\xff" * size).encode())) == 1

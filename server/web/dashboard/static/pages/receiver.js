@@ -38,7 +38,7 @@ function details(one, status) {
     ["Last heard", moment(one.last_seen)],
     ["Time to first fix", one.ttff_s !== null && seconds(one.ttff_s)],
     ["Last position", position && [place(position), " ", muted(moment(position.time))]],
-    ["Fixed position", fixed && place(fixed)],
+    ["Fixed position", fixed && [place(fixed), fixed.withheld ? " (withheld: new token)" : ""]],
     ["Model", model(one)],
     ["Software", one.software],
     ["Hardware", one.hardware],
