@@ -15,30 +15,49 @@ from benchmarks.servers import Running, bare_server, firstfix_server
 _PATH = (
     "/GetOnlineData.ashx?format=aid;datatype=eph,aux,pos;lat=%.5f;lon=%.5f;pacc=50000;filteronpos"
 )
-_SCRIPT = f"""request = function()
+_SCRIPT = """request = function()
   local lat, lon = math.random() * 140 - 70, math.random() * 360 - 180
-  return wrk.format("GET", string.format("{_PATH}", lat, lon))
+  %s
+  return wrk.format("GET", string.format("%s", lat, lon))
 end"""
+# A name, the Lua that sets the request's headers, the server's settings, and the target.
+_CASES = (
+    ("GetOnlineData", "", {}, 0.6),
+    (
+        "GetOnlineData, from a proxy",
+        'wrk.headers["X-Forwarded-For"] = "10.0." .. math.random(255) .. "." .. math.random(255)',
+        {"trusted_proxies": ["127.0.0.1"]},
+        0.6,
+    ),
+    ("GetOnlineData, with a rare header", 'wrk.headers["Pragma"] = "no-cache"', {}, None),
+)
 _ROUNDS = 5
 
 
 def run() -> Iterator[Result]:
-    wrk, rng = program("wrk", "wrk"), random.Random(1)
-    with TemporaryDirectory() as folder, firstfix_server(requests_per_minute=10**8) as ours:
-        script = Path(folder, "positions.lua")
-        script.write_text(_SCRIPT)
-        places = ((rng.uniform(-70, 70), rng.uniform(-180, 180)) for _ in range(200))
-        size = round(mean(len(urlopen(f"http://{ours.http}{_PATH % at}").read()) for at in places))
+    for name, headers, settings, target in _CASES:
+        with (
+            TemporaryDirectory() as folder,
+            firstfix_server(requests_per_minute=10**8, **settings) as ours,
+            bare_server(size := _mean_reply_bytes(ours)) as bare,
+        ):
+            script = Path(folder, "positions.lua")
+            script.write_text(_SCRIPT % (headers, _PATH))
+            rounds = [(_rate_hz(ours, script), _rate_hz(bare, script)) for _ in range(_ROUNDS)]
+        ours_hz, bare_hz = map(median, zip(*rounds, strict=True))
+        detail = f"{ours_hz:,.0f} against {bare_hz:,.0f} requests a second, of {size:,} bytes."
+        yield Result(name, ours_hz / bare_hz, "x bare aiohttp", detail, at_least=target)
 
-        def rate(server: Running) -> float:
-            command = [wrk, "-t1", "-c50", "-d3s", "-s", script, f"http://{server.http}"]
-            output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-            if "Non-2xx" in output or "Socket errors" in output:
-                raise RuntimeError(f"some requests failed:\n{output}")
-            return float(re.findall(r"Requests/sec:\s*(\S+)", output)[0])
 
-        with bare_server(size) as bare:
-            rounds = [(rate(ours), rate(bare)) for _ in range(_ROUNDS)]
-    ours_hz, bare_hz = map(median, zip(*rounds, strict=True))
-    detail = f"{ours_hz:,.0f} against {bare_hz:,.0f} requests a second, of {size:,} bytes."
-    yield Result("GetOnlineData", ours_hz / bare_hz, "x bare aiohttp", detail, at_least=0.6)
+def _mean_reply_bytes(server: Running) -> int:
+    rng = random.Random(1)
+    places = ((rng.uniform(-70, 70), rng.uniform(-180, 180)) for _ in range(200))
+    return round(mean(len(urlopen(f"http://{server.http}{_PATH % at}").read()) for at in places))
+
+
+def _rate_hz(server: Running, script: Path) -> float:
+    command = [program("wrk", "wrk"), "-t1", "-c50", "-d3s", "-s", script, f"http://{server.http}"]
+    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    if "Non-2xx" in output or "Socket errors" in output:
+        raise RuntimeError(f"some requests failed:\n{output}")
+    return float(re.findall(r"Requests/sec:\s*(\S+)", output)[0])

@@ -127,13 +127,15 @@ class _Front(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         port, socket = self._port, self._socket
-        plain = not (
-            self._is_proxy or socket.get_write_buffer_size() or port.rates.is_over(self._client)
-        )
-        if not (plain and (answer := shortcut.answer(data, port.services))):
+        request, client = data, self._client
+        if self._is_proxy:
+            request, header = shortcut.unwrap(data)
+            client = forwarded_client(header, port.proxies) or client
+        plain = not (socket.get_write_buffer_size() or port.rates.is_over(client))
+        if not (plain and (answer := shortcut.answer(request, port.services))):
             self._hand_over(data)
             return
-        port.rates.admits(self._client)
+        port.rates.admits(client)
         socket.write(answer[0])
         self._heard_s = port.clock.monotonic()
         if not self._answered:

@@ -16,8 +16,21 @@ from server.web.context import Services
 _REQUEST = re.compile(
     rb"GET /GetOnlineData\.ashx\?([\w;&=,.:-]{1,400}) HTTP/1\.([01])\r\n([ -~\r\n]{0,400})\r\n"
 )
-_HEADER = re.compile(rb"(host|user-agent|accept|accept-encoding|connection): ?([ -~]*)\r\n")
+_HEADER = re.compile(
+    rb"(host|user-agent|accept|accept-encoding|connection|x-forwarded-proto): ?([ -~]*)\r\n"
+)
+_FORWARDED = re.compile(rb"\r\nX-Forwarded-For: ([ -~]*)(?=\r\n)")
 _FIXED = "".join(f"{name}: {value}\r\n" for name, value in ONLINE_HEADERS.items())
+
+
+def unwrap(data: bytes) -> tuple[bytes, str]:
+    """A proxy's request without its X-Forwarded-For, and that header's value.
+
+    A second one, or another spelling, stays in, and so leaves the request to aiohttp.
+    """
+    if not (found := _FORWARDED.search(data)):
+        return data, ""
+    return data[: found.start()] + data[found.end() :], found[1].decode()
 
 
 def answer(data: bytes, services: Services) -> tuple[bytes, bool] | None:

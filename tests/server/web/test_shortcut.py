@@ -73,3 +73,21 @@ async def test_tokens_and_the_rate_limit_hold(serve, clock):
         queries, (b"200 OK", b"400 Bad Request", b"403 Forbidden"), strict=True
     ):
         assert b"HTTP/1.1 " + status in (await reply_to(server, clock, request(query)))[0]
+
+
+@pytest.mark.parametrize(
+    ("headers", "taken"),
+    [
+        (b"X-Forwarded-For: %s\r\nX-Forwarded-Proto: http\r\n", True),
+        (b"X-Forwarded-For: 192.0.2.99, %s\r\n", True),
+        (b"x-forwarded-for: %s\r\n", False),
+        (b"X-Forwarded-For: 192.0.2.99\r\nX-Forwarded-For: %s\r\n", False),
+    ],
+)
+async def test_behind_a_proxy_each_client_has_its_own_limit(serve, clock, headers, taken):
+    server = await serve(trusted_proxies=("127.0.0.1",), requests_per_minute=1)
+    for client, status in (b"192.0.2.1", b"200"), (b"192.0.2.2", b"200"), (b"192.0.2.1", b"403"):
+        data = request(headers=b"Host: a\r\n" + headers % client)
+        assert (shortcut.answer(shortcut.unwrap(data)[0], server.services) is not None) == taken
+        lines = (await reply_to(server, clock, data))[0]
+        assert any(line.startswith(b"HTTP/1.1 " + status) for line in lines)
