@@ -24,6 +24,9 @@ _READ_BYTES = 8192
 _REFUSAL_LOG_S = 10.0
 _SWEEP_S = 1.0
 _LONGEST_REDIAL_S = 300.0
+# New links of one address in a minute: all that it may hold, so many times over.
+_CALLS_EACH, _LEAST_CALLS, _CALLS_WINDOW_S = 5, 60, 60.0
+_MAX_CALLERS = 100_000
 
 
 class Gateway:
@@ -40,6 +43,8 @@ class Gateway:
         # Each read is handled before the next begins, so all links share one buffer.
         self.buffer = memoryview(bytearray(_READ_BYTES))
         self._addresses: Counter[str] = Counter()
+        self._calls: Counter[str] = Counter()
+        self._calls_end_s = -inf
         self._servers: list[asyncio.Server] = []
         self._tasks: list[asyncio.Task[None]] = []
         self._refusal_logged_s = -inf
@@ -76,8 +81,14 @@ class Gateway:
         self.links.add(link)
 
     def count_address(self, address: str) -> None:
-        if self._addresses[address] >= self.settings.max_links_per_address:
+        most, now_s = self.settings.max_links_per_address, self.clock.monotonic()
+        if self._addresses[address] >= most:
             raise LinkError(f"its address has {self._addresses[address]} links already")
+        if now_s >= self._calls_end_s or len(self._calls) >= _MAX_CALLERS:
+            self._calls, self._calls_end_s = Counter(), now_s + _CALLS_WINDOW_S
+        if self._calls[address] >= max(_LEAST_CALLS, _CALLS_EACH * most):
+            raise LinkError(f"its address has made {self._calls[address]} links within a minute")
+        self._calls[address] += 1
         self._addresses[address] += 1
 
     def remove(self, link: Link) -> None:

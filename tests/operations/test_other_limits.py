@@ -17,6 +17,7 @@ from geodesy.files.job import Job, Options
 from server.config import ConfigError, Feed, load_settings
 from server.errors import BadFileError
 from server.feeds.sources import folder_files
+from server.fleet import registry
 from server.fleet.asking import Asking, Question
 from server.orbits.readers import read_file
 from server.orbits.readers.archives import MAX_FILE_BYTES
@@ -24,6 +25,8 @@ from server.orbits.readers.ntrip import CasterReply, NtripError
 from server.orbits.readers.text import decode_lines
 from server.store import feeds, rollouts
 from server.store.alp_files import add_file
+from server.store.commands import Result
+from server.store.database import StoreError
 from server.ubx.framing import Frame
 from server.web import legacy
 from tests.support import memory, mixed, sky
@@ -155,6 +158,27 @@ async def test_an_almanacplus_file_pages_and_captures(start, clock):
     replies = sorted((call.result() for call in calls), key=lambda reply: reply.status)
     assert [reply.status for reply in replies] == [200, 200, 409]
     assert len(await replies[0].read()) == 2**20
+
+
+async def test_downloads_at_once(start):
+    node = await start()
+    await node.store(ALP)
+    for concurrency, status in (10_001, 400), (10_000, 201):
+        wanted = {"receivers": ["x"], "concurrency": concurrency}
+        await node.call("POST /v1/rollouts", wanted, status=status)
+
+
+async def test_results_of_orders_while_the_database_is_away(start, monkeypatch, clock):
+    node, offered = await start(), []
+
+    def away(db, number, outbox):
+        offered.append([result.command for result in outbox.results])
+        raise StoreError("it is away")
+
+    monkeypatch.setattr(registry, "exchange", away)
+    node.server.services.gateway.registry._results = [Result(n, True, "", b"") for n in range(101)]
+    await clock.until(lambda: len(offered) >= 2)
+    assert offered[1] == list(range(1, 101))
 
 
 async def test_a_request_on_the_legacy_port(start, clock):

@@ -148,6 +148,19 @@ async def test_links_past_the_cap_are_refused(serve, clock, cap):
     assert [peer.closed for peer in peers] == [False, True]
 
 
+@pytest.mark.parametrize(("links", "calls"), [(2, 60), (13, 65)])
+async def test_an_address_that_calls_too_often_waits_out_the_minute(serve, clock, links, calls):
+    server = await serve(max_links_per_address=links)
+
+    async def is_refused():
+        peer = await Peer.open(server.gateway, clock, b"FIRSTFIX id=flapping\n")
+        return peer.closed
+
+    assert [await is_refused() for _ in range(calls + 1)] == [False] * calls + [True]
+    await clock.advance(60)
+    assert not await is_refused()
+
+
 async def test_a_peer_that_only_stops_sending_still_gets_its_aiding(connect, clock):
     peer = await connect(b"FIRSTFIX id=a\n")
     peer.transport.write_eof()

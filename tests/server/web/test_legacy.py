@@ -2,6 +2,7 @@ import socket
 from contextlib import AsyncExitStack
 from datetime import timedelta
 from itertools import groupby
+from types import SimpleNamespace
 
 import pytest
 
@@ -180,6 +181,17 @@ async def test_udp_is_off_unless_asked_for_and_then_limited(listen, connect, clo
             reply = read(client)
             assert body_of(reply) if count < legacy.UDP_PER_SOURCE else reply is None
         await clock.advance(legacy.UDP_WINDOW_S)
+
+
+async def test_udp_replies_to_all_sources_together_are_limited(clock):
+    sent, datagrams = [], legacy._Datagrams(SimpleNamespace(clock=clock, answer=bytes))
+    datagrams.connection_made(
+        SimpleNamespace(get_write_buffer_size=int, sendto=lambda _, to: sent.append(to))
+    )
+    sources = [(f"10.0.{n // 256}.{n % 256}", 1) for n in range(6001)]
+    for source in sources:
+        datagrams.datagram_received(b"cmd=aid", source)
+    assert sent == sources[:-1]
 
 
 async def test_a_port_in_use_is_an_os_error(listen):
