@@ -20,6 +20,7 @@ from server.store.tokens import Token, digest_of
 log = logging.getLogger(__name__)
 
 POLL_S = 1.0
+STALLED_S = 15.0
 
 
 class State:
@@ -102,7 +103,7 @@ class State:
         async with self._refreshing:
             revisions = await asyncio.to_thread(self.db.revisions)
             changed = {t for t, number in revisions.items() if self._revisions.get(t) != number}
-            now = self.catalog.leaps.to_gps(self.clock.now())
+            now = self.gps_now()
             if tokens.TOPIC in changed:
                 stored = await asyncio.to_thread(tokens.load_tokens, self.db)
                 self.tokens = {token.digest: token for token in stored + self._given_tokens}
@@ -121,20 +122,30 @@ class State:
 
     async def watch(self) -> None:
         while True:
+            alarm = self.clock.call_later(STALLED_S, self._on_stall)
             try:
                 await self.refresh()
             except Exception as error:
                 # Were this loop to end, no token could be revoked and no data would come.
-                if not self.database_error:
-                    bug = not isinstance(error, StoreError)
-                    log.error("%s. Serving from memory.", error, exc_info=bug)
-                self.database_error = str(error) or repr(error)
-                self._tell(changed=False)
+                self._on_error(error)
             else:
                 if self.database_error:
                     log.info("The database is back.")
                 self.database_error = None
+            finally:
+                alarm.cancel()
             await self.clock.sleep(POLL_S, self._nudged)
+
+    def _on_stall(self) -> None:
+        """A frozen database keeps its connections open, so no time-out of theirs ends the wait."""
+        self._on_error(StoreError(f"database {self.db.name}: no answer for over {STALLED_S:g} s"))
+
+    def _on_error(self, error: Exception) -> None:
+        if not self.database_error:
+            bug = not isinstance(error, StoreError)
+            log.error("%s. Serving from memory.", error, exc_info=bug and error)
+        self.database_error = str(error) or repr(error)
+        self._tell(changed=False)
 
     def _tell(self, changed: bool) -> None:
         self._review_alp()

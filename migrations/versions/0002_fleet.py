@@ -31,6 +31,7 @@ def upgrade() -> None:
         sa.Column("id", sa.String(64), primary_key=True),
         sa.Column("node", sa.Integer, index=True),
         sa.Column("online", sa.Boolean, nullable=False),
+        sa.Column("linked", sa.DateTime),
         sa.Column("token", sa.String(64)),
         sa.Column("last_seen", sa.DateTime),
         sa.Column("fix", sa.Boolean),

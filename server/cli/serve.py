@@ -3,7 +3,9 @@
 import asyncio
 import gc
 import logging
+import os
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -28,6 +30,8 @@ _GC_THRESHOLDS = 1000, 10, 200
 _SPARE_FILES = 1000
 # Enough that the writers who wait for a locked database leave some for everything else.
 _THREADS = 32
+# Longer than the wait for a locked database.
+STOP_S = 45.0
 
 
 @click.command("serve")
@@ -89,3 +93,12 @@ async def _serve(settings: Settings) -> None:
         log.info("%s, data in %s", ports, database)
         await stop.wait()
         log.info("Stopping.")
+        deadline = threading.Timer(STOP_S, _give_up)
+        deadline.daemon = True
+        deadline.start()
+
+
+def _give_up() -> None:
+    """A thread that waits for a frozen database cannot be interrupted, and Python would join it."""
+    log.error("Stopping has taken %g s, so what is not yet stored is given up.", STOP_S)
+    os._exit(1)

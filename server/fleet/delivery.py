@@ -34,7 +34,7 @@ class Delivery:
         order = snapshot.highest_first(receiver.position_at(now_s))
         self._steps = deque(("ephemeris", satellite) for satellite in order)
         if whole:
-            receiver.sent = None
+            receiver.sent = b""
             self._steps.extendleft([("position", ("", 0)), ("time", ("", 0))])
             aux = snapshot.mga.aux if self.is_mga else {"gps": [snapshot.aid.aux]}
             self._steps += (("aux", (gnss, n)) for gnss in aux for n in range(len(aux[gnss])))
@@ -52,7 +52,7 @@ class Delivery:
             if frame:
                 self.head = max(0, self.head - 1)
                 return frame
-        self._receiver.sent = b"".join(self._marks) or None
+        self._receiver.sent = b"".join(self._marks)
         return None
 
     def _ini(self, kind: str, snapshot: Snapshot, now_s: float, arrival: Arrival) -> bytes | None:

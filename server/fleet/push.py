@@ -81,7 +81,7 @@ class Push:
         self._in_flight, self._ack_due_s = max(0, (self._in_flight or 0) - 1), now_s + _ACK_S
 
     def start_over(self, time_s: float) -> None:
-        self.delivery, self._wanted_s, self._receiver.sent = None, time_s, None
+        self.delivery, self._wanted_s, self._receiver.sent = None, time_s, b""
 
     def on_snapshot(self, snapshot: Snapshot, now_s: float) -> None:
         """A receiver that came while there were no orbits gets them when they arrive."""

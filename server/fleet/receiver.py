@@ -53,7 +53,7 @@ class Receiver:
     fixed_position: Mapping[str, float] | None = None
     airborne: bool = False
     seen_s: float = 0.0
-    # Four bytes of checksum for each ephemeris that it has been sent.
+    # Four bytes of checksum for each ephemeris that it has been sent. None until that is known.
     sent: bytes | None = None
     # The result of each setting, and the digest of the settings last saved in the receiver.
     profile: list[dict[str, str]] | None = None
@@ -62,6 +62,7 @@ class Receiver:
     flash_ends: int | None = None
     counts: defaultdict[str, int] = field(default_factory=lambda: defaultdict(int))
     urgent: bool = False
+    loaded: bool = False
     overlay: Overlay | None = None
     # The digest and overlay in the database, until a file is served.
     _stored_alp: tuple[str | None, bytes] = None, b""
@@ -93,13 +94,20 @@ class Receiver:
 
     def overlay_for(self, file: AlpFile) -> Overlay:
         """Changes to any other file are dropped."""
-        digest, stored = self._stored_alp
-        current = self.overlay if self.alp_digest == file.digest else None
-        if current is None or stored:
-            saved = stored * (digest == file.digest) + bytes(current or b"")
-            current, self.urgent = Overlay(file, saved), True
-        self.overlay, self._stored_alp = current, (None, b"")
-        return current
+        if not self.overlay or self.overlay.file.digest != file.digest:
+            digest, stored = self._stored_alp
+            self.overlay, self.urgent = Overlay(file, stored * (digest == file.digest)), True
+            self._stored_alp = None, b""
+        return self.overlay
+
+    def take_older_writes(self, digest: str | None, saved: bytes) -> None:
+        """From the database, or from the server that had the link before."""
+        if not self.overlay:
+            known, stored = self._stored_alp
+            self._stored_alp = digest, stored * (digest == known) + saved
+        elif saved and digest == self.overlay.file.digest:
+            self.overlay.underlay(saved)
+            self.store_again()
 
     def adopt(self, row: Mapping[str, Any], utc: datetime, now_s: float) -> None:
         """Take from the database whatever this link has not found out for itself."""
@@ -115,9 +123,12 @@ class Receiver:
             self.note(
                 "Its token has changed, so its fixed position is withheld until set anew", now_s
             )
-        self._stored_alp = row.get("alp_digest"), row.get("overlay") or b""
+        self.take_older_writes(row.get("alp_digest"), row.get("overlay") or b"")
         self._events = self._events or details.get("events", [])
-        self.counts = self.counts or defaultdict(int, details.get("counts", {}))
+        for name, count in details.get("counts", {}).items():
+            own = self.counts[name]
+            self.counts[name] = max(own, count) if self.loaded else own + count
+        self.loaded = True
         if not self.last_fix and (stored := row.get("position")):
             age_s = (utc - datetime.fromisoformat(stored["time"])).total_seconds()
             # From the future by more than a little, it is of another era, and of no known age.

@@ -5,11 +5,12 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import partial
 from heapq import nsmallest
 from itertools import chain, islice
 from operator import attrgetter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
@@ -22,7 +23,7 @@ from server.fleet.rollouts import Rollouts
 from server.state import State
 from server.store.commands import Command, Result
 from server.store.database import StoreError
-from server.store.exchange import Claim, Inbox, Outbox, exchange
+from server.store.exchange import OUTBID, Claim, Inbox, Outbox, Row, exchange
 
 if TYPE_CHECKING:
     from server.fleet.link import Link
@@ -36,7 +37,6 @@ _MAX_CLAIMS, _MAX_ROWS = 500, 150
 # A receiver with no news but its position is stored this often, or less often in a large fleet.
 _ROUTINE_S = 5.0
 _ROUTINE_ROWS_PER_S = 200
-_LATE_S = 5.0
 _STOP_S = 10.0
 # Receivers that have left and cannot be stored, because the database is away.
 MAX_UNSTORED = 50_000
@@ -51,7 +51,6 @@ class _Entry:
     identity: Identity
     link: "Link | None" = None
     claim_s: float = 0.0
-    loaded: bool = False
     stored_s: float = 0.0
 
 
@@ -67,6 +66,9 @@ class Registry:
         self._offline: dict[str, None] = {}
         self._queue: dict[str, None] = {}
         self._results: list[Result] = []
+        # What receivers wrote here before they moved to another server, as orders to that one.
+        self._passed_on: dict[str, dict[str, Any]] = {}
+        self._shedding = False
         self._nudged = asyncio.Event()
         self._stopping = asyncio.Event()
         self._visited_s = 0.0
@@ -96,7 +98,9 @@ class Registry:
         entry.receiver.note(f"Connected from {link.address}", now_s)
         link.on_close.append(partial(self._leave, name, entry))
         self.nudge()
-        return entry.receiver, entry.loaded or self.error is not None
+        return entry.receiver, entry.receiver.loaded or bool(
+            self.error or self._state.database_error
+        )
 
     def start(self) -> None:
         self._task = asyncio.create_task(self._run())
@@ -110,6 +114,8 @@ class Registry:
         done, _ = await asyncio.wait([self._task], timeout=_STOP_S)
         if not done:
             self._task.cancel()
+        if self._offline:
+            log.error("The last news of %d receivers could not be stored.", len(self._offline))
 
     async def _run(self) -> None:
         while not self._stopping.is_set():
@@ -118,7 +124,7 @@ class Registry:
                 await self._pause(_POLL_S if self.error else _GAP_S)
             await self._clock.sleep(_POLL_S, self._nudged)
         await self._sync()
-        while self._offline and self.error is None:
+        while (self._offline or self._passed_on) and self.error is None:
             await self._sync()
 
     async def _pause(self, delay_s: float) -> None:
@@ -135,7 +141,10 @@ class Registry:
             self._offline[name] = None
         if len(self._offline) > MAX_UNSTORED:
             self._forget(next(iter(self._offline)))
-        # Before another server gets its next link, after which this one's word is not taken.
+            if not self._shedding:
+                log.error("Over %d receivers wait to be stored. The oldest go.", MAX_UNSTORED)
+            self._shedding = True
+        # Before another server gets its next link, after which only its writes are taken from here.
         self.nudge()
 
     def _forget(self, name: str) -> None:
@@ -143,43 +152,56 @@ class Registry:
             entries.pop(name, None)
 
     async def _sync(self) -> None:
-        outbox, claims, stored = self._collect()
+        """Were an error to end the loop, nothing would be stored again."""
         try:
-            inbox = await asyncio.to_thread(exchange, self._state.db, self._node, outbox)
+            await self._exchange()
         except Exception as error:
-            for entry in stored:
-                entry.receiver.store_again()
-            self._results = (outbox.results + self._results)[-_MAX_UNSTORED_RESULTS:]
             if self.error is None:
                 bug = not isinstance(error, StoreError)
                 log.error("%s. Receivers are kept in memory for now.", error, exc_info=bug)
-            self.error = str(error)
-            return
-        self.error = None
+            self.error = str(error) or repr(error)
+        else:
+            self.error, self._shedding = None, False
+
+    async def _exchange(self) -> None:
+        outbox, claims, stored = self._collect()
+        try:
+            inbox = await asyncio.to_thread(exchange, self._state.db, self._node, outbox)
+        except Exception:
+            for entry in stored:
+                entry.receiver.store_again()
+            self._results = (outbox.results + self._results)[-_MAX_UNSTORED_RESULTS:]
+            raise
+        self._passed_on = {}
+        self._apply(inbox, claims)
         for entry in stored:
             name = entry.receiver.id or ""
             if not entry.link and not entry.receiver.urgent and self._entries.get(name) is entry:
                 self._forget(name)
-        self._apply(inbox, claims)
         self._rollouts.apply(outbox, inbox, self._link_of)
 
     def _collect(self) -> tuple[Outbox, dict[str, tuple[_Entry, float]], list[_Entry]]:
         utc, now_s = self._clock.now(), self._clock.monotonic()
-        outbox = Outbox(utc, self._state.gps_now(), results=self._results)
-        self._results = []
+        outbox = Outbox(self._clock.now, self._state.gps_now(), passed_on=self._passed_on)
+        outbox.results, self._results = self._results, []
+        if self.error:
+            # Orders do not wait for ever, so word of a move or a new position may have been missed.
+            outbox.doubted = self._entries.keys() - self._unclaimed.keys()
         claims: dict[str, tuple[_Entry, float]] = {}
         for name, entry in islice(self._unclaimed.items(), _MAX_CLAIMS):
             claim_s, identity = entry.claim_s, entry.identity
             claims[name] = entry, claim_s
-            late = not entry.link or now_s - claim_s > _LATE_S
-            outbox.claims.append(Claim(name, identity.token, identity.proven, late))
+            linked = utc - timedelta(seconds=now_s - claim_s)
+            outbox.claims.append(Claim(name, identity.token, identity.proven, linked))
         stored = self._due(now_s)
         if len(self._unclaimed) > _MAX_CLAIMS or self._queue or len(stored) == _MAX_ROWS:
             self.nudge()
         for entry in stored:
             entry.stored_s = now_s
             changes = entry.receiver.changes(utc, now_s) | {"online": entry.link is not None}
-            outbox.updates[entry.receiver.id or ""] = changes
+            outbox.updates[name := entry.receiver.id or ""] = changes
+            if changes.get("overlay"):
+                outbox.doubted.add(name)
         online = (
             e.receiver for n, e in self._entries.items() if e.link and n not in self._unclaimed
         )
@@ -214,20 +236,39 @@ class Registry:
             entry, claim_s = claims[name]
             if self._entries.get(name) is not entry:
                 continue
-            if isinstance(row, str):
-                self._drop(name, row)
-                continue
-            if entry.claim_s == claim_s:
-                del self._unclaimed[name]
-            if not entry.loaded or row.get("node") != self._node:
-                entry.loaded = True
-                entry.receiver.adopt(row, self._clock.now(), self._clock.monotonic())
-                if entry.link:
-                    with self._contained(name):
-                        entry.link.start(entry.receiver)
+            with self._contained(name):
+                if not isinstance(row, str):
+                    self._grant(name, entry, row, claim_s)
+                elif row != OUTBID:
+                    self._drop(name, row)
+                elif entry.claim_s == claim_s:
+                    self._yield(name, row)
+        for name in inbox.held.keys() & self._entries.keys():
+            self._entries[name].receiver.fixed_position = inbox.held[name]
+        for name in (inbox.lost & self._entries.keys()) - self._unclaimed.keys():
+            self._yield(name, f"{OUTBID}, or was deleted")
         for command in inbox.commands:
             with self._contained(command.receiver):
                 self._obey(command)
+
+    def _grant(self, name: str, entry: _Entry, row: Row, claim_s: float) -> None:
+        receiver = entry.receiver
+        if entry.claim_s == claim_s:
+            del self._unclaimed[name]
+        if receiver.loaded and row.get("node") == self._node:
+            receiver.fixed_position = row["fixed_position"]
+            return
+        receiver.adopt(row, self._clock.now(), self._clock.monotonic())
+        if entry.link:
+            entry.link.start(receiver)
+
+    def _yield(self, name: str, cause: str) -> None:
+        overlay = self._entries[name].receiver.overlay
+        if overlay and (changes := overlay.changes()):
+            order = {"action": "underlay", "digest": overlay.file.digest, "saved": changes.hex()}
+            self._passed_on[name] = order
+            self.nudge()
+        self._drop(name, cause)
 
     @contextmanager
     def _contained(self, name: str) -> Iterator[None]:
@@ -253,12 +294,10 @@ class Registry:
             self.nudge()
 
         entry, link = self._entries.get(command.receiver), self._link_of(command.receiver)
-        if command.order["action"] == "close":
-            if entry and command.receiver not in self._unclaimed:
-                self._drop(command.receiver, "the receiver has a newer link, or was deleted")
-        elif command.order["action"] == "place":
+        if command.order["action"] == "underlay":
             if entry:
-                entry.receiver.fixed_position = command.order["position"]
+                saved = bytes.fromhex(command.order["saved"])
+                entry.receiver.take_older_writes(command.order["digest"], saved)
         elif not link or not link.session:
             report(False, "it has just gone offline", b"")
         else:

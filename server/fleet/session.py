@@ -104,7 +104,7 @@ class Session:
                 self.push.start_over(now_s)
 
         self.receiver.note(event, now_s)
-        self.receiver.sent = None
+        self.receiver.sent = b""
         self.watcher.on_restart(now_s)
         self.asking.ask(Question(frame, done), first=True)
 

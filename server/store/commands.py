@@ -14,6 +14,8 @@ from server.store.tables import receivers
 
 # Longer than any command runs. These times are the host's, since --clock is not shared.
 _KEPT = timedelta(minutes=15)
+# Not for the receiver but for its node: the row has changed, so look at it again.
+CHECK = {"action": "check"}
 
 
 class OfflineError(FirstfixError):
@@ -39,26 +41,26 @@ class Result:
 
 def submit(db: Database, receiver: str, order: dict[str, Any]) -> int:
     with db.write_fleet() as connection:
-        if (number := tell_holder(connection, receiver, order)) is None:
+        holder = select(receivers.c.node).where(receivers.c.id == receiver, receivers.c.online)
+        node = connection.scalar(holder)
+        if node is None or node not in living_nodes(connection):
             raise OfflineError(f'"{printable(receiver, 70)}" is not online')
-        return number
+        return tell(connection, [(node, receiver, order)])[0]
 
 
-def tell_holder(connection: Connection, receiver: str, order: dict[str, Any]) -> int | None:
-    """None if the receiver is offline."""
-    holder = select(receivers.c.node).where(receivers.c.id == receiver, receivers.c.online)
-    node = connection.scalar(holder)
-    if node is None or node not in living_nodes(connection):
-        return None
-    return tell(connection, [(node, receiver)], order)[0]
+def tell_holder(connection: Connection, receiver: str, order: dict[str, Any]) -> None:
+    """Even if it seems offline or its node dead: the link may be back, and its claim on the way."""
+    if node := connection.scalar(select(receivers.c.node).where(receivers.c.id == receiver)):
+        tell(connection, [(node, receiver, order)])
 
 
-def tell(connection: Connection, links: list[tuple[int, str]], order: dict[str, Any]) -> list[int]:
-    """`links` are pairs of node and receiver."""
+def tell(connection: Connection, orders: list[tuple[int, str, dict[str, Any]]]) -> list[int]:
+    """Each is a node, a receiver and the order."""
     now = datetime.now(UTC)
     connection.execute(table.delete().where(table.c.created < now - _KEPT))
-    insert = table.insert().values(order=order, created=now, state="queued").returning(table.c.id)
-    numbers = connection.scalars(insert, [{"node": n, "receiver": name} for n, name in links]).all()
+    insert = table.insert().values(created=now, state="queued").returning(table.c.id)
+    rows = [{"node": node, "receiver": name, "order": order} for node, name, order in orders]
+    numbers = connection.scalars(insert, rows).all()
     notify(connection)
     return list(numbers)
 
@@ -83,18 +85,10 @@ def are_waiting(connection: Connection, node: int) -> bool:
 
 def take(connection: Connection, node: int) -> list[Command]:
     queued = (table.c.node == node) & (table.c.state == "queued")
-    held = select(receivers.c.id).where(
-        receivers.c.id == table.c.receiver, receivers.c.node == node
-    )
-    rows = connection.execute(select(table, held.exists().label("held")).where(queued)).all()
+    rows = connection.execute(select(table).where(queued).order_by(table.c.id)).all()
     if rows:
         connection.execute(table.update().where(queued).values(state="taken"))
-    return [
-        Command(row.id, row.receiver, row.order)
-        for row in sorted(rows, key=lambda row: row.id)
-        # The receiver may have come back since it was to be let go.
-        if not (row.order["action"] == "close" and row.held)
-    ]
+    return [Command(row.id, row.receiver, row.order) for row in rows]
 
 
 def report(connection: Connection, result: Result) -> None:

@@ -39,9 +39,20 @@ def _to_new_file(source: Database, file: Path) -> dict[str, int]:
                 _merge_log(db)
             _require_free(file)
             part.rename(file)
+        _sync_folder(file.parent)
     except OSError as error:
         raise StoreError(f"{file}: {error.strerror}") from None
     return counts
+
+
+def _sync_folder(folder: Path) -> None:
+    """Or a power cut could undo the renaming. Windows has no way to ask for this."""
+    if os.name == "posix":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _require_free(file: Path) -> None:

@@ -9,11 +9,11 @@ from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, inspect, select, text
 from sqlalchemy.exc import SQLAlchemyError
 
 from server.store.engines import StoreError, engine_for, failure, file_of, name_of, parse_url
-from server.store.tables import marks, revisions
+from server.store.tables import marks, metadata, revisions
 
 __all__ = ["CHANNEL", "Database", "StoreError", "notify", "schemas", "stored_schema"]
 
@@ -21,6 +21,7 @@ _MIGRATION_LOCK = 0x46495253
 _DEMO_MARK = "demo"
 _FLEET = "fleet"
 CHANNEL = "firstfix"
+_MAY_CREATE = text("SELECT has_schema_privilege(current_schema(), 'CREATE')")
 
 
 class Database:
@@ -133,16 +134,15 @@ class Database:
                     connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
                 current = MigrationContext.configure(connection).get_current_revision()
                 _require_known(self.name, current)
+                if current is None:
+                    _require_unused(self.name, connection)
                 config = _alembic()
                 config.attributes["connection"] = connection
                 command.upgrade(config, "head")
                 if self.demo and current is None:
                     connection.execute(marks.insert().values(name=_DEMO_MARK))
         with self.read() as connection:
-            marked = connection.scalar(select(marks.c.name).where(marks.c.name == _DEMO_MARK))
-        if bool(marked) != self.demo:
-            holds = "the demo's synthetic orbits" if marked else "real data"
-            raise StoreError(f"database {self.name} is for {holds}. Use another")
+            _require_kind(self.name, connection, self.demo)
 
 
 def notify(connection: Connection) -> None:
@@ -158,20 +158,40 @@ def schemas() -> list[str]:
 
 
 def stored_schema(url: str) -> str | None:
-    """Makes and migrates nothing. None for a database that has yet to be set up."""
+    """None if it has yet to be set up. Changes nothing, but raises as a start would."""
     parsed = parse_url(url)
-    name, file, engine = name_of(parsed), file_of(parsed), engine_for(parsed)
+    name, file, engine = name_of(parsed), file_of(parsed), engine_for(parsed, set_up=False)
     try:
         if file and not file.exists():
             return None
         with engine.connect() as connection:
             current = MigrationContext.configure(connection).get_current_revision()
+            _require_known(name, current)
+            if current:
+                _require_kind(name, connection, demo=False)
+            else:
+                _require_unused(name, connection)
+            if current != schemas()[0] and not file and not connection.scalar(_MAY_CREATE):
+                raise StoreError(f"database {name}: this role may not create tables in it")
     except (SQLAlchemyError, OSError) as error:
         raise failure(name, error) from error
     finally:
         engine.dispose()
-    _require_known(name, current)
     return current
+
+
+def _require_kind(name: str, connection: Connection, demo: bool) -> None:
+    marked = connection.scalar(select(marks.c.name).where(marks.c.name == _DEMO_MARK))
+    if bool(marked) != demo:
+        holds = "the demo's synthetic orbits" if marked else "real data"
+        raise StoreError(f"database {name} is for {holds}. Use another")
+
+
+def _require_unused(name: str, connection: Connection) -> None:
+    if taken := metadata.tables.keys() & inspect(connection).get_table_names():
+        raise StoreError(
+            f'database {name} has another program\'s table "{min(taken)}". Use another'
+        )
 
 
 def _require_known(name: str, schema: str | None) -> None:

@@ -54,15 +54,16 @@ def file_of(url: URL) -> Path | None:
     return Path(url.database or "").expanduser() if url.drivername == "sqlite" else None
 
 
-def engine_for(url: URL) -> Engine:
-    """It has not connected yet."""
+def engine_for(url: URL, set_up: bool = True) -> Engine:
+    """It has not connected yet. Setting a SQLite file up changes its journal mode for good."""
     if path := file_of(url):
         engine = create_engine(
             url.set(database=str(path)),
             hide_parameters=True,
             connect_args={"timeout": LOCK_TIMEOUT_S, "isolation_level": None},
         )
-        event.listen(engine, "connect", _set_up_sqlite)
+        if set_up:
+            event.listen(engine, "connect", _set_up_sqlite)
         return engine
     # Nor may a node that hangs in a transaction hold the others. Of two options the last counts.
     options = (

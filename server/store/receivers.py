@@ -86,7 +86,7 @@ def set_fixed_position(db: Database, name: str, position: dict[str, float] | Non
         revoked = table.c.token.not_in(select(tokens.c.digest))
         connection.execute(row.where(revoked).values(token=None, position=None))
         if connection.execute(row.values(fixed_position=position)).rowcount:
-            commands.tell_holder(connection, name, {"action": "place", "position": position})
+            commands.tell_holder(connection, name, commands.CHECK)
         elif position:
             connection.execute(
                 table.insert().values(id=name, online=False, fixed_position=position)
@@ -98,7 +98,7 @@ def set_fixed_position(db: Database, name: str, position: dict[str, float] | Non
 def delete_receiver(db: Database, name: str) -> None:
     """Its link is closed. If it connects again it starts afresh."""
     with db.write_fleet() as connection:
-        commands.tell_holder(connection, name, {"action": "close"})
+        commands.tell_holder(connection, name, commands.CHECK)
         if not connection.execute(table.delete().where(table.c.id == name)).rowcount:
             raise UnknownReceiverError(name)
 

@@ -135,6 +135,8 @@ receivers = Table(
     Column("id", String(64), primary_key=True),
     Column("node", Integer, index=True),
     Column("online", Boolean, nullable=False),
+    # When its newest link began.
+    Column("linked", Utc),
     # The digest of the token that owns the id.
     Column("token", String(64)),
     Column("last_seen", Utc),

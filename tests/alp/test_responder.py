@@ -1,3 +1,4 @@
+import random
 import struct
 
 import pytest
@@ -87,3 +88,19 @@ def test_a_damaged_saved_overlay_is_refused():
     overlay.write(100, b"ab")
     with pytest.raises(AlpError):
         Overlay(FILE, bytes(overlay)[:-1])
+
+
+def test_writes_that_come_late_go_under_the_newer_ones():
+    rng = random.Random(5)
+    for _ in range(50):
+        model, overlays = bytearray(FILE.data), []
+        for _ in range(3):
+            overlays.append(Overlay(FILE))
+            for _ in range(rng.randrange(6)):
+                offset, data = rng.randrange(600), rng.randbytes(rng.randrange(200))
+                overlays[-1].write(offset, data)
+                model[offset : offset + len(data)] = data
+        oldest, older, newest = overlays
+        newest.underlay(bytes(oldest))
+        newest.underlay(older.changes())
+        assert Overlay(FILE, bytes(newest)).read(0, 2**17) == model

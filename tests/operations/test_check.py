@@ -2,11 +2,15 @@
 
 import re
 import socket
+import sqlite3
+from contextlib import closing
 
+import psycopg
 import pytest
 from msgspec.structs import asdict
 
 from server.config import Settings, load_settings
+from server.store.database import Database
 from tests.support import sky
 from tests.support.nginx import DEPLOY
 from tests.support.postgresql import PASSWORD
@@ -56,6 +60,24 @@ def test_it_tries_the_database(check, postgresql):
     assert check(text, "--database", url)[0] == 0
     code, output = check(text, "--database", f"{url}-absent")
     assert (code, "does not exist" in output, PASSWORD in output) == (1, True, False)
+
+
+def test_it_refuses_a_database_that_a_server_would_and_leaves_it_as_it_was(check, tmp_path):
+    Database(f"sqlite:///{tmp_path}/demo.db", demo=True).close()
+    with closing(sqlite3.connect(tmp_path / "other.db")) as other:
+        other.execute("CREATE TABLE tokens (x)")
+    for name, cause in ("demo.db", "the demo's"), ("other.db", 'table "tokens"'):
+        before = (tmp_path / name).read_bytes()
+        code, output = check("", "--database", f"sqlite:///{tmp_path / name}")
+        assert (code, cause in output, (tmp_path / name).read_bytes()) == (1, True, before)
+
+
+def test_it_finds_that_a_role_cannot_make_the_tables(check, postgresql):
+    url = postgresql.new_database()
+    with psycopg.connect(url, autocommit=True) as owner:
+        owner.execute("CREATE ROLE guest LOGIN PASSWORD 'x'")
+    code, output = check("", "--database", re.sub("//.*@", "//guest:x@", url))
+    assert (code, "may not create tables" in output) == (1, True), output
 
 
 async def test_the_example_runs_with_every_line_uncommented(check, start, tmp_path, database_url):

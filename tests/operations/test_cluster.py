@@ -8,11 +8,13 @@ import ssl
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from types import SimpleNamespace
 
 import aiohttp
 import pytest
 
 from server.clock import Clock
+from server.config import Address
 from server.fleet.uplink import Uplink
 from server.simulator.almanacplus import Flash, make_file
 from server.simulator.link import SimulatedLink
@@ -24,7 +26,7 @@ from tests.conftest import ADMIN_TOKEN
 from tests.support import sky
 from tests.support.nginx import DEPLOY, balancing
 from tests.support.postgresql import PASSWORD
-from tests.support.process import eventually, serving, whole_log
+from tests.support.process import eventually, free_port, serving, whole_log
 
 FILE = make_file(sky.NOW - 3600, size=8000)
 # The real program, but with a shorter wait before a dead node's downloads are taken over.
@@ -133,6 +135,16 @@ async def test_nginx_carries_every_port_names_the_client_and_logs_no_token(clust
     logs = "".join(path.read_text() for path in cluster.folder.glob("*.log"))
     assert "/GetOnlineData.ashx 200" in logs
     assert token not in logs
+
+
+async def test_nginx_logs_no_token_when_no_node_answers(program, tmp_path):
+    nowhere = Address("127.0.0.1", free_port())
+    node = SimpleNamespace(http=nowhere, gateway=nowhere, legacy=nowhere)
+    with balancing(program("nginx"), tmp_path, [node, node]) as front:
+        async with aiohttp.ClientSession() as session:
+            reply = await session.get(f"http://{front.http}/GetOnlineData.ashx?token=hush")
+    assert reply.status == 502
+    assert "hush" not in "".join(path.read_text() for path in tmp_path.glob("*.log"))
 
 
 async def test_a_rollout_outlives_a_killed_node_and_a_crash_of_postgresql(

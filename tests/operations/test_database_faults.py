@@ -136,7 +136,8 @@ async def test_service_goes_on_and_the_fault_is_named_and_heals(
         place = {"lat": 1, "lon": 2}
         refusal = await node.call("PUT /v1/receivers/x/position", place, status=503)
         assert cause in refusal["detail"]
-        assert 1 <= sum(record.levelname == "ERROR" for record in caplog.records) <= 2
+        assert 2 <= sum(record.levelname == "ERROR" for record in caplog.records) <= 3
+        assert "Over 3 receivers wait to be stored" in caplog.text
         assert cause in caplog.text
         assert PASSWORD not in caplog.text + refusal["detail"]
 

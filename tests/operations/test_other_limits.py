@@ -6,6 +6,7 @@ import io
 import json
 import os
 import sys
+from types import SimpleNamespace
 
 import pytest
 from aiohttp import web
@@ -14,15 +15,17 @@ from alp import AlpFile
 from geodesy import GeodesyError, Transform
 from geodesy.files import convert_file
 from geodesy.files.job import Job, Options
-from server.config import ConfigError, Feed, load_settings
+from server.config import ConfigError, Feed, Settings, load_settings
 from server.errors import BadFileError
 from server.feeds.sources import folder_files
 from server.fleet import registry
+from server.fleet.admission import Identity
 from server.fleet.asking import Asking, Question
 from server.orbits.readers import read_file
 from server.orbits.readers.archives import MAX_FILE_BYTES
 from server.orbits.readers.ntrip import CasterReply, NtripError
 from server.orbits.readers.text import decode_lines
+from server.state import State
 from server.store import feeds, rollouts
 from server.store.alp_files import add_file
 from server.store.commands import Result
@@ -179,6 +182,15 @@ async def test_results_of_orders_while_the_database_is_away(start, monkeypatch, 
     node.server.services.gateway.registry._results = [Result(n, True, "", b"") for n in range(101)]
     await clock.until(lambda: len(offered) >= 2)
     assert offered[1] == list(range(1, 101))
+
+
+async def test_receivers_that_left_and_wait_to_be_stored(db, clock):
+    waiting = registry.Registry(State(db, clock), Settings(), 1)
+    for number in range(50_001):
+        link = SimpleNamespace(address="", on_close=[])
+        waiting.join(link, Identity(str(number)))
+        link.on_close[0]("it left")
+    assert list(waiting._entries) == [str(number) for number in range(1, 50_001)]
 
 
 async def test_a_request_on_the_legacy_port(start, clock):

@@ -4,6 +4,7 @@ import asyncio
 import json
 import os
 import random
+import selectors
 import socket
 import sqlite3
 import sys
@@ -13,6 +14,7 @@ from itertools import count
 import aiohttp
 import pytest
 
+from server.cli.running import raise_file_limit
 from server.clock import Clock
 from server.fleet.uplink import Uplink
 from server.ports import listen
@@ -44,8 +46,8 @@ async def launch(database_url):
     async with aiohttp.ClientSession(headers={"Authorization": f"Bearer {ADMIN_TOKEN}"}) as client:
         with ExitStack() as stack:
 
-            def launch():
-                server = stack.enter_context(serving(*arguments, env=env))
+            def launch(*flags, **options):
+                server = stack.enter_context(serving(*arguments, *flags, env=env, **options))
 
                 async def call(route, **options):
                     method, path = route.split()
@@ -116,6 +118,44 @@ async def test_sigterm_finishes_requests_and_ends_downloads_with_stop(launch, db
     [target] = get_rollout(db, 1, 0, 1)["receivers"]
     assert (target["state"], target["attempts"]) == ("waiting", 1)
     assert get_receiver(db, "y")["fixed_position"]["lat"] == 1
+
+
+# Once the file exists, the database never answers again.
+FREEZING = """
+import os, threading
+from server import state
+from server.cli import main, serve
+from server.store.database import Database
+state.STALLED_S, serve.STOP_S, revisions = 0.2, 0.5, Database.revisions
+Database.revisions = lambda db: threading.Event().wait() if os.path.exists(%r) else revisions(db)
+main()
+"""
+
+
+async def test_a_frozen_database_is_named_and_cannot_keep_the_server_from_stopping(
+    launch, tmp_path
+):
+    server = launch(program=(sys.executable, "-c", FREEZING % str(tmp_path / "frozen")))
+    (tmp_path / "frozen").touch()
+
+    async def problems():
+        return " ".join(json.loads((await server.call("GET /v1/status"))[1])["problems"])
+
+    assert "no answer for over 0.2 s" in await eventually(problems)
+    assert "is given up" in await asyncio.to_thread(whole_log, server)
+    assert server.process.returncode == 1
+
+
+@pytest.mark.parametrize(("port", "most"), [("http", 10_000), ("legacy", 2000)])
+async def test_one_connection_past_a_ports_limit_closes_the_oldest_alone(launch, port, most):
+    if (raise_file_limit() or 0) < most + 1000:
+        pytest.skip("too few files may be open")
+    address = getattr(launch("--legacy", "127.0.0.1:0"), port)
+    with ExitStack() as stack, selectors.DefaultSelector() as closed:
+        for number in range(most + 1):
+            idle = stack.enter_context(socket.create_connection(address))
+            closed.register(idle, selectors.EVENT_READ, number)
+        assert [key.data for key, _ in closed.select(10)] == [0]
 
 
 @on_linux

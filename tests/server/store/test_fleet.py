@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from datetime import timedelta
 
 import pytest
 
@@ -24,10 +25,11 @@ class Node:
         self.id = self.presence.node
 
     def tell(self, **news):
-        return exchange(self.db, self.id, Outbox(NOON, NOW, **news))
+        return exchange(self.db, self.id, Outbox(lambda: NOON, NOW, **news))
 
-    def claim(self, *names, token=None, late=False):
-        return self.tell(claims=[Claim(name, token, token is None, late) for name in names])
+    def claim(self, *names, token=None, age_s=0):
+        linked = NOON - timedelta(seconds=age_s)
+        return self.tell(claims=[Claim(name, token, token is None, linked) for name in names])
 
     def report(self, offer, state):
         return self.tell(progress=[Progress(offer.rollout, offer.receiver, state, 0, 1, None)])
@@ -62,14 +64,31 @@ def test_a_receiver_that_moves_is_handed_over_whole(db, nodes):
     stored = {"overlay": b"\0\xff", "details": {"software": "7\0.03"}, "last_seen": NOON}
     a.tell(updates={"Zürich": stored})
     assert b.claim("Zürich").claimed["Zürich"].items() >= stored.items()
-    [close] = a.tell(updates={"Zürich": {"online": False}}).commands
-    assert (close.receiver, close.order) == ("Zürich", {"action": "close"})
+    assert a.tell(updates={"Zürich": {"online": False}}).lost == {"Zürich"}
     assert receivers.get_receiver(db, "Zürich")["online"]
-    assert a.claim("Zürich", late=True).claimed == {"Zürich": "the receiver has a newer link"}
+    assert a.claim("Zürich", age_s=1).claimed == {"Zürich": "the receiver has a newer link"}
     b.die()
     assert not receivers.get_receiver(db, "Zürich")["online"]
     with pytest.raises(commands.OfflineError):
         commands.submit(db, "Zürich", {"action": "aid"})
+
+
+@pytest.mark.parametrize(
+    ("first_s", "second_s", "granted"), [(9, 8, True), (8, 9, False), (-5, 0, True)]
+)
+def test_the_newer_link_wins_whichever_claim_comes_first(nodes, first_s, second_s, granted):
+    a, b = nodes
+    a.claim("x", age_s=first_s)
+    assert isinstance(b.claim("x", age_s=second_s).claimed["x"], dict) == granted
+
+
+def test_a_node_hears_of_the_latest_position_though_the_receiver_seems_offline(db, nodes):
+    a, _ = nodes
+    a.claim("x")
+    receivers.set_fixed_position(db, "x", {"lat": 1})
+    a.tell(updates={"x": {"online": False}})
+    receivers.set_fixed_position(db, "x", {"lat": 2})
+    assert a.tell().held == {"x": {"lat": 2}}
 
 
 def test_a_command_is_taken_once_by_the_node_that_has_the_link(db, nodes):
@@ -105,7 +124,7 @@ def test_a_node_without_its_lock_is_given_time_to_stop_and_no_more_work(db, node
     at_once = b.claim("x").offers
     assert bool(at_once) == (db.engine.name == "sqlite")
     inbox = a.claim("y")
-    assert ([c.order["action"] for c in inbox.commands], inbox.offers) == (["close"], [])
+    assert (inbox.lost, inbox.offers) == ({"x"}, [])
     monkeypatch.setattr(presence, "TAKEOVER_S", 0)
     [offer] = at_once or b.tell().offers
     assert (offer.receiver, offer.force) == ("x", True)
