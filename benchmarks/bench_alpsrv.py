@@ -33,6 +33,8 @@ def run() -> Iterator[Result]:
         f"{ours_us:.1f} against {bare_us:.1f} us of the server's CPU each."
     )
     yield Result("ALPSRV", ours_hz / bare_hz, "x bare BufferedProtocol", detail, at_least=0.5)
+    # The client shares the machine, and could be what holds the bare server back.
+    yield Result("ALPSRV, for the same CPU", bare_us / ours_us, "x bare BufferedProtocol")
 
 
 def _link(server: Running, number: int, stack: ExitStack) -> socket.socket:

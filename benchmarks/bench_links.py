@@ -4,7 +4,9 @@ import select
 import socket
 import struct
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from statistics import quantiles
 
@@ -14,12 +16,15 @@ from benchmarks.servers import Running, firstfix_server
 from server.cli.running import raise_file_limit
 from server.clock import Clock
 from server.orbits.gnsstime import WEEK_S, LeapTable
+from server.store.database import Database
+from server.store.receivers import count_receivers
 from server.ubx.framing import Sentence
 
 _LINKS = 10_000
 _STEADY_S, _PATIENCE_S = 20, 180
 _TICKS_PER_S = 100
 _TIME, _LAST_ALMANAC = b"\xb5\x62\x0b\x01\x30\x00", b"\xb5\x62\x0b\x30\x28\x00\x1f\x00"
+_EPHEMERIS, _SATELLITES = b"\xb5\x62\x0b\x31\x68\x00", 31
 _REPLY = b"\xb5\x62\x0b\x32\x64\x00"
 _SKY = b"GPGSV,3,%d,12,02,45,120,41,05,62,210,44,12,18,045,36,25,33,300,39"
 # The default set, with a fix and without.
@@ -51,7 +56,7 @@ class _Figures:
     cores: float
     kb_each: float
     p99_ms: float
-    storm_s: float
+    storms_s: list[float]
     worst_claim: float
 
 
@@ -63,6 +68,7 @@ class _Crowd:
         # Each time message's error, as a share of the accuracy that it claimed.
         self.claims: list[float] = []
         self.latencies_s: list[float] = []
+        self._ephemerides: Counter[int] = Counter()
         self._poller = select.epoll()
         self._links: dict[int, socket.socket] = {}
         self._asked_s: dict[int, float] = {}
@@ -101,14 +107,17 @@ class _Crowd:
 
     def _read(self, timeout_s: float) -> None:
         for number, _ in self._poller.poll(timeout_s, _LINKS):
-            if not (data := self._links[number].recv(8192)):
+            if not (data := self._links[number].recv(65536)):
                 raise RuntimeError("the server dropped a link")
             if (at := data.find(_TIME)) >= 0:
                 week, tow_ms, _, accuracy_ms = struct.unpack_from("<HIiI", data, at + 24)
                 arrival_s = time.time() + self._gps_lead_s + 56 * 10 / 9600
                 error_s = week * WEEK_S + tow_ms / 1000 - arrival_s
                 self.claims.append(abs(error_s) * 1000 / accuracy_ms)
+            self._ephemerides[number] += data.count(_EPHEMERIS)
             if _LAST_ALMANAC in data:
+                if self._ephemerides[number] != _SATELLITES:
+                    raise RuntimeError(f"a link got {self._ephemerides[number]} ephemerides")
                 self.aided.add(number)
             if _REPLY in data:
                 self.latencies_s.append(time.time() - self._asked_s.pop(number))
@@ -125,13 +134,22 @@ def _measure(count: int) -> _Figures:
         kb_each = (server.memory_kb - empty_kb) / count
         p99_ms = quantiles(crowd.latencies_s, n=100)[-1] * 1000
         crowd.close()
-        start_s = time.time()
-        again = _Crowd(server, count)
-        again.run(lambda: len(again.aided) == count)
-        again.close()
-        if len(again.claims) != count:
-            raise RuntimeError(f"{len(again.claims)} time messages came for {count} links")
-        return _Figures(cores, kb_each, p99_ms, time.time() - start_s, max(again.claims))
+        at_once = _storm(server, count)
+        with closing(Database(server.database)) as db:
+            while count_receivers(db)["online"]:
+                time.sleep(0.5)
+        storms_s, claims = zip(at_once, _storm(server, count), strict=True)
+        return _Figures(cores, kb_each, p99_ms, list(storms_s), max(claims))
+
+
+def _storm(server: Running, count: int) -> tuple[float, float]:
+    """How long until all were aided, and the worst time as a share of its claim."""
+    start_s, crowd = time.time(), _Crowd(server, count)
+    crowd.run(lambda: len(crowd.aided) == count)
+    crowd.close()
+    if len(crowd.claims) != count:
+        raise RuntimeError(f"{len(crowd.claims)} time messages came for {count} links")
+    return time.time() - start_s, max(crowd.claims)
 
 
 def run() -> Iterator[Result]:
@@ -141,7 +159,8 @@ def run() -> Iterator[Result]:
     yield Result("10,000 links, CPU", many.cores, "cores", "None was dropped.", at_most=1)
     yield Result("10,000 links, memory", many.kb_each, "kB each", at_most=40)
     yield Result("10,000 links, ALPSRV p99", many.p99_ms, "ms", f"1,000: {few.p99_ms:.1f} ms.", 100)
-    detail = f"All had everything after {many.storm_s:.0f} s; 1,000 after {few.storm_s:.0f} s."
+    detail = "All had everything after {:.0f} s, or {:.0f} s if loaded from the database."
+    detail = detail.format(*many.storms_s)
     yield Result("reconnecting, worst time", many.worst_claim, "of its claim", detail, at_most=1)
     yield Result("ten times the links, CPU", many.cores / few.cores, "x", at_most=10)
     yield Result("ten times the links, memory", 10 * many.kb_each / few.kb_each, "x", at_most=10)

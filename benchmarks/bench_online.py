@@ -13,8 +13,14 @@ from benchmarks.measure import Result, program
 from benchmarks.servers import Running, bare_server, firstfix_server
 
 _PATH = (
-    "/GetOnlineData.ashx?format=aid;datatype=eph,aux,pos;lat=%.5f;lon=%.5f;pacc=50000;filteronpos"
+    "/GetOnlineData.ashx?token=only-for-this-benchmark;format=aid;datatype=eph,aux,pos;"
+    "lat=%.5f;lon=%.5f;pacc=50000;filteronpos"
 )
+_SETTINGS = {
+    "access": "token",
+    "admin_token": "only-for-this-benchmark",
+    "requests_per_minute": 10**8,
+}
 _SCRIPT = """request = function()
   local lat, lon = math.random() * 140 - 70, math.random() * 360 - 180
   %s
@@ -38,7 +44,7 @@ def run() -> Iterator[Result]:
     for name, headers, settings, target in _CASES:
         with (
             TemporaryDirectory() as folder,
-            firstfix_server(requests_per_minute=10**8, **settings) as ours,
+            firstfix_server(**_SETTINGS, **settings) as ours,
             bare_server(size := _mean_reply_bytes(ours)) as bare,
         ):
             script = Path(folder, "positions.lua")
