@@ -1,4 +1,4 @@
-"""AlmanacPlus (AssistNow Offline) for u-blox 5 and 6: the file, and both ways to deliver it.
+"""AlmanacPlus (AssistNow Offline) for u-blox 5 to 7: the file, and both ways to deliver it.
 
 There is no I/O here. UBX payloads go in and come out; the caller frames them and keeps the time.
 Only the names in `__all__` are public.

@@ -23,7 +23,7 @@ class AlpFile:
     `file_id` is a 16-bit hash of the bytes, never zero.
     """
 
-    __slots__ = ("data", "digest", "duration_s", "file_id", "satellites", "start_s")
+    __slots__ = ("data", "duration_s", "file_id", "satellites", "sha256", "start_s")
 
     def __init__(self, data: bytes) -> None:
         if not data.startswith(MAGIC):
@@ -49,8 +49,8 @@ class AlpFile:
         if tow_s >= WEEK_S or not 0 < duration * _DURATION_UNIT_S <= _MAX_DAYS * 86_400:
             raise AlpError("the AlmanacPlus file's start or duration is impossible")
         self.data = bytes(data)
-        self.digest = sha256(data).hexdigest()
-        self.file_id = int(self.digest, 16) % 0xFFFF + 1
+        self.sha256 = sha256(data).hexdigest()
+        self.file_id = int(self.sha256, 16) % 0xFFFF + 1
         self.satellites = tuple(svid for svid, offset in enumerate(offsets, 1) if offset)
         self.start_s: int = week * WEEK_S + tow_s
         self.duration_s: int = duration * _DURATION_UNIT_S

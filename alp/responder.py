@@ -28,7 +28,7 @@ class Responder:
     ) -> None:
         self.file_id = file.file_id if file_id is None else file_id
         self.overlay = Overlay(file) if overlay is None else overlay
-        if not 0 < self.file_id <= 0xFFFF or self.overlay.file.digest != file.digest:
+        if not 0 < self.file_id <= 0xFFFF or self.overlay.file.sha256 != file.sha256:
             raise ValueError("file_id must be 1 to 65535, and the overlay that of the same file")
         self.malformed = self.ignored = 0
         self._empty_replies: list[bytes] = []

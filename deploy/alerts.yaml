@@ -35,7 +35,7 @@ groups:
         annotations:
           summary: "The newest GPS ephemeris on {{ $labels.instance }} is three hours old."
       - alert: FirstfixSatellitesWithheld
-        expr: firstfix_satellites{gnss="gps", state="withheld"} > 8
+        expr: firstfix_satellites{gnss="gps", state="unserved"} > 8
         for: 30m
         labels: {severity: warning}
         annotations:

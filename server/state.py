@@ -88,13 +88,10 @@ class State:
 
     def describe(self) -> dict[str, Any]:
         utc = self.clock.now()
-        status = report.describe(self.snapshot(utc), self.catalog, utc)
+        status = report.describe(self.snapshot(utc), self.catalog, self.shelf, utc)
         if self.database_error:
             status["problems"].append(f"{self.database_error}. Serving from memory.")
         status["problems"] += (text for source in self.problem_sources for text in source())
-        now = self.gps_now()
-        status["alp"] = self.shelf.describe(now)["served"]
-        status["warnings"] = [*status.get("warnings", ()), *filter(None, [self.shelf.warning(now)])]
         status["warnings"] += (text for source in self.warning_sources for text in source())
         return status
 
@@ -156,7 +153,7 @@ class State:
     def _review_alp(self) -> None:
         now = self.gps_now()
         served, warning = self.shelf.served(now), self.shelf.warning(now)
-        verdict = served.file.digest if served else None, warning is not None
+        verdict = served.file.sha256 if served else None, warning is not None
         if verdict != self._alp_warned:
             if served and verdict[0] != self._alp_warned[0]:
                 until = when(served.file.end_s)

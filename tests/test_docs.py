@@ -24,7 +24,9 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 NOON = GpsTime.from_calendar(2023, 1, 1, 12)
 # These keep running, or need a device, another host or another program. Their options are checked.
-NOT_RUN = re.compile(r"firstfix (serve|bridge|flash)|/dev/tty|postgresql:|\bjq\b|\bnc\b|sudo")
+NOT_RUN = re.compile(
+    r"firstfix (serve|bridge|flash|simulate)|/dev/tty|postgresql:|\bjq\b|\bnc\b|sudo"
+)
 
 
 def blocks(page, language):
@@ -80,16 +82,35 @@ def shell(folder):
         yield run
 
 
+def parse(line):
+    """Raises on an unknown subcommand, option or choice. It runs nothing."""
+    for text in re.findall(r"(?:^|bin/|\| )firstfix ([^|<>]*)", line):
+        command, arguments = main, shlex.split(text, comments=True)
+        while isinstance(command, click.Group) and arguments and arguments[0][0] != "-":
+            command = command.get_command(click.Context(command), arguments.pop(0))
+        command.make_context("firstfix", arguments)
+
+
+def paths_below(group):
+    for name in group.list_commands(None):
+        yield name
+        if isinstance(command := group.get_command(click.Context(group), name), click.Group):
+            yield from (f"{name} {rest}" for rest in paths_below(command))
+
+
+@pytest.mark.parametrize("path", list(paths_below(main)))
+def test_every_help_has_an_example_that_parses(firstfix, path):
+    examples = firstfix(*path.split(), "--help").stdout.partition("Example")[2]
+    assert f"firstfix {path}" in examples
+    for line in examples.partition("Options:")[0].splitlines():
+        parse(line.strip())
+
+
 @pages_with("sh")
 def test_commands_parse_and_succeed(page, shell, program):
     program("curl")
     for line in commands(page):
-        if found := re.search(r"(?:^|bin/|\| )firstfix ([^|<]*)", line):
-            name, *arguments = shlex.split(found[1], comments=True)
-            command = main.get_command(click.Context(main), name)
-            command.make_parser(click.Context(command, **command.context_settings)).parse_args(
-                arguments
-            )
+        parse(line)
         if not NOT_RUN.search(line):
             shell(line)
 

@@ -1,7 +1,7 @@
 """The AID messages, which carry GPS aiding to u-blox 5, 6 and 7."""
 
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import lru_cache
@@ -12,6 +12,7 @@ from server.aiding.catalog import SatelliteId
 from server.aiding.selection import Satellite
 from server.orbits.gnsstime import GpsTime, LeapTable, nearest_week
 from server.orbits.gps import SVIDS, GpsAlmanac, GpsEphemeris, GpsIonosphere, GpsUtc
+from server.orbits.records import GNSS_LETTERS, Record
 from server.ubx import aid
 from server.ubx.framing import FRAME_OVERHEAD, Frame
 from server.ubx.ini import Position
@@ -32,25 +33,25 @@ _INI = payload_struct(aid.INI)
 
 @dataclass(frozen=True, slots=True)
 class Messages:
-    """Ready frames. `aux` is health, UTC and ionosphere, and is empty if none is known."""
+    """Ready frames. `aux` has what is known of each constellation's health, ionosphere and time."""
 
     ephemerides: Mapping[SatelliteId, bytes] = field(default_factory=dict)
     almanacs: Mapping[SatelliteId, bytes] = field(default_factory=dict)
-    aux: bytes = b""
+    aux: Mapping[str, tuple[bytes, ...]] = field(default_factory=dict)
+
+    def joined_aux(self, gnss: Collection[str] = GNSS_LETTERS) -> bytes:
+        return b"".join(b"".join(frames) for name, frames in self.aux.items() if name in gnss)
 
 
 def build_messages(
-    satellites: Sequence[Satellite],
-    offset: GpsUtc | None,
-    ionosphere: GpsIonosphere | None,
-    leaps: LeapTable,
-    utc: datetime,
+    satellites: Sequence[Satellite], parameters: Sequence[Record], leaps: LeapTable, utc: datetime
 ) -> Messages:
     gps = [satellite for satellite in satellites if satellite.id[0] == "gps"]
     ephemerides = {s.id: _frame(s.ephemeris) for s in gps if s.ephemeris}
     almanacs = {s.id: _frame(s.almanac) for s in gps if s.almanac}
-    hui = _hui(health_mask(satellites), offset, ionosphere, leaps, utc)
-    return Messages(ephemerides, almanacs, hui)
+    by_kind = {type(record): record for record in parameters}
+    hui = _hui(health_mask(satellites), by_kind.get(GpsUtc), by_kind.get(GpsIonosphere), leaps, utc)
+    return Messages(ephemerides, almanacs, {"gps": (hui,)} if hui else {})
 
 
 @lru_cache(maxsize=256)
@@ -92,8 +93,8 @@ def health_mask(satellites: Sequence[Satellite]) -> int | None:
 
 def _hui(
     health: int | None,
-    offset: GpsUtc | None,
-    ionosphere: GpsIonosphere | None,
+    offset: Record | None,
+    ionosphere: Record | None,
     leaps: LeapTable,
     utc: datetime,
 ) -> bytes:

@@ -31,7 +31,7 @@ class StoredFile:
     def describe(self, now: GpsTime) -> dict[str, Any]:
         file = self.file
         return {
-            "sha256": file.digest,
+            "sha256": file.sha256,
             "file_id": self.file_id,
             "days": file.days,
             "bytes": len(file.data),

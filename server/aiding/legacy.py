@@ -63,7 +63,7 @@ def build_reply(
         latency_s = _number(request, "latency", 0, _LONGEST_LATENCY_S) or 0
         time = snapshot.leaps.to_gps(utc).plus(latency_s)
         ini = build_ini(time, max(DEFAULT_TIME_ACCURACY_S, clock_accuracy_s), position)
-        hui = snapshot.aid.aux
+        hui = snapshot.aid.joined_aux()
     orbits = [] if command == "alm" else ephemerides_for(snapshot, "aid", _GPS, position, True)
     if command in ("full", "alm"):
         orbits += snapshot.aid.almanacs.values()

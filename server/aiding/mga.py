@@ -1,12 +1,10 @@
 """The MGA messages, which carry aiding for every constellation to u-blox M8 and later."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from datetime import datetime
 from math import ceil
 
-from server.aiding.aid import health_mask, payload_struct
-from server.aiding.catalog import SatelliteId
+from server.aiding.aid import Messages, health_mask, payload_struct
 from server.aiding.selection import Satellite
 from server.orbits.gnsstime import SCALE_LAG_S, LeapTable
 from server.orbits.gps import SVIDS
@@ -17,20 +15,10 @@ from server.ubx.framing import FRAME_OVERHEAD, Frame
 from server.ubx.ini import Position
 
 TIME_BYTES = mga.INI_TIME_UTC.size + FRAME_OVERHEAD
-POSITION_BYTES = mga.INI_POS_LLH.size + FRAME_OVERHEAD
 _TIME, _POSITION = payload_struct(mga.INI_TIME_UTC), payload_struct(mga.INI_POS_LLH)
 _ALL_SIGNALS_BAD = 0x3F
 # The message cannot leave the height out, so its accuracy must cover any that land has.
 _UNKNOWN_HEIGHT_M = 9000
-
-
-@dataclass(frozen=True, slots=True)
-class Messages:
-    """Ready frames. `aux` has what is known of health, ionosphere, UTC and time offsets."""
-
-    ephemerides: Mapping[SatelliteId, bytes] = field(default_factory=dict)
-    almanacs: Mapping[SatelliteId, bytes] = field(default_factory=dict)
-    aux: Mapping[str, tuple[bytes, ...]] = field(default_factory=dict)
 
 
 def build_messages(

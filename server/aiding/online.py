@@ -183,12 +183,11 @@ class _Stock(NamedTuple):
 # Each entry keeps its snapshot alive. There are 64 ways to ask, of which a fleet uses a few.
 @lru_cache(maxsize=64)
 def _stock(snapshot: Snapshot, form: str, gnss: frozenset[str]) -> _Stock:
-    messages = snapshot.aid if form == "aid" else snapshot.mga
-    aux = {"gps": (snapshot.aid.aux,)} if form == "aid" else snapshot.mga.aux
+    messages = snapshot.messages(form)
     return _Stock(
         {s: (snapshot.positions_m[s], f) for s, f in messages.ephemerides.items() if s[0] in gnss},
         b"".join(frame for s, frame in messages.almanacs.items() if s[0] in gnss),
-        b"".join(frame for name, frames in aux.items() if name in gnss for frame in frames),
+        messages.joined_aux(gnss),
     )
 
 

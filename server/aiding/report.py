@@ -1,9 +1,13 @@
 """What is being served and what is not, as `/v1/status` and `firstfix status` tell it."""
 
+from collections.abc import Iterator
 from datetime import datetime
+from math import ceil
+from statistics import median
 from typing import Any
 
 from server.aiding.aid import health_mask
+from server.aiding.almanacplus import Shelf
 from server.aiding.catalog import Catalog
 from server.aiding.selection import Satellite
 from server.aiding.snapshot import SATELLITES_FOR_A_FIX, Snapshot
@@ -11,6 +15,10 @@ from server.orbits.gnsstime import GpsTime, format_utc
 from server.orbits.records import GNSS_LETTERS, Orbit, satellite_name
 
 _MAX_WITHHELD_SHOWN = 200
+# The constellation's design size. One station hears about half as many.
+_GPS_FOR_EVERYWHERE = 24
+# A current GPS ephemeris has two to four hours left.
+_RUNNING_OUT_S = 1800
 
 
 def problem(snapshot: Snapshot, catalog: Catalog) -> str | None:
@@ -31,10 +39,25 @@ def problem(snapshot: Snapshot, catalog: Catalog) -> str | None:
             f"{count} ephemerides are valid now, and a fix takes {SATELLITES_FOR_A_FIX}; "
             f"the newest stored orbit is for {end}"
         )
-    return f'{what}. Let a feed fetch them, or run "firstfix import FILE" with today\'s RINEX file.'
+    return f'{what}. Fetch them by a feed, or run "firstfix import FILE" with today\'s RINEX file.'
 
 
-def describe(snapshot: Snapshot, catalog: Catalog, utc: datetime) -> dict[str, Any]:
+def _gps_warnings(snapshot: Snapshot, now: GpsTime) -> Iterator[str]:
+    """Four ephemerides make the server ready, but only for a receiver that sees those four."""
+    served = [s.ephemeris for s in snapshot.satellites if s.id[0] == "gps" and s.ephemeris]
+    if len(served) < _GPS_FOR_EVERYWHERE:
+        yield (
+            f"Only {len(served)} of the GPS satellites have a valid ephemeris, so a receiver may "
+            "see too few of them. Receivers before u-blox 8 take no others."
+        )
+    if served and (left_s := median(e.valid_until for e in served) - now) < _RUNNING_OUT_S:
+        yield (
+            f"Half of the GPS ephemerides run out within {ceil(left_s / 60)} min, and no newer "
+            "ones have come. Check the feeds, or import a newer file."
+        )
+
+
+def describe(snapshot: Snapshot, catalog: Catalog, shelf: Shelf, utc: datetime) -> dict[str, Any]:
     def when(time: GpsTime) -> str:
         return format_utc(snapshot.leaps.to_utc(time))
 
@@ -42,16 +65,19 @@ def describe(snapshot: Snapshot, catalog: Catalog, utc: datetime) -> dict[str, A
         return {
             "satellite": s.name,
             "healthy": s.healthy,
-            "ephemeris_until": when(s.ephemeris.valid_until) if s.ephemeris else None,
+            "valid_until": when(s.ephemeris.valid_until) if s.ephemeris else None,
             "reason": s.reason,
             "almanac": s.almanac and ("derived" if s.almanac_derived else "broadcast"),
         }
 
     withheld = sorted(catalog.withheld, key=lambda record: -record.epoch)[:_MAX_WITHHELD_SHOWN]
-    trouble = problem(snapshot, catalog)
+    trouble, now = problem(snapshot, catalog), snapshot.leaps.to_gps(utc)
+    warnings = [*(() if trouble else _gps_warnings(snapshot, now)), shelf.warning(now)]
     return {
         "ready": snapshot.ready,
         "problems": [trouble] if trouble else [],
+        "warnings": list(filter(None, warnings)),
+        "alp": shelf.describe(now)["served"],
         "time": format_utc(utc),
         "clock_ok": snapshot.clock_fault is None,
         "leap_seconds": snapshot.leaps.offset_s(utc),

@@ -8,11 +8,9 @@ from datetime import datetime, timedelta
 from server.aiding.aid import Messages, build_messages
 from server.aiding.catalog import Catalog, SatelliteId
 from server.aiding.clockcheck import fault_against_data
-from server.aiding.mga import Messages as MgaMessages
 from server.aiding.mga import build_messages as build_mga
 from server.aiding.selection import Satellite, select, select_parameters
 from server.orbits.gnsstime import GpsTime, LeapTable
-from server.orbits.gps import GpsIonosphere, GpsUtc
 from server.orbits.kepler import Horizon, Vector
 from server.orbits.mgaframes import LAYOUTS
 from server.orbits.records import HealthPage, Orbit, Record
@@ -35,7 +33,10 @@ class Snapshot:
     parameters: tuple[Record, ...] = ()
     positions_m: Mapping[SatelliteId, Vector] = field(default_factory=dict)
     aid: Messages = field(default_factory=Messages)
-    mga: MgaMessages = field(default_factory=MgaMessages)
+    mga: Messages = field(default_factory=Messages)
+
+    def messages(self, form: str) -> Messages:
+        return self.aid if form == "aid" else self.mga
 
     @property
     def ready(self) -> bool:
@@ -69,8 +70,6 @@ def build_snapshot(
         return Snapshot(utc, utc + timedelta(seconds=_LIFE_S), catalog.leaps, fault)
     satellites = tuple(select(catalog, satellite, now) for satellite in catalog.satellites)
     life_s = min([_LIFE_S, *(satellite.until - now for satellite in satellites)])
-    offset = select_parameters(catalog, GpsUtc, now)
-    ionosphere = select_parameters(catalog, GpsIonosphere, now)
     parameters = tuple(_parameters(catalog, satellites, now))
     return Snapshot(
         built=utc,
@@ -79,7 +78,7 @@ def build_snapshot(
         satellites=satellites,
         parameters=parameters,
         positions_m={s.id: s.ephemeris.position_m(now) for s in satellites if s.ephemeris},
-        aid=build_messages(satellites, offset, ionosphere, catalog.leaps, utc),
+        aid=build_messages(satellites, parameters, catalog.leaps, utc),
         mga=build_mga(satellites, parameters, catalog.leaps, utc),
     )
 

@@ -89,16 +89,14 @@ def command(
     _check(snapshot, catalog, any(isinstance(record, Ephemeris) for record in records))
     if form == "aid":
         start = [build_ini(catalog.leaps.to_gps(utc), _TIME_ACCURACY_S, position)]
-        aux = [snapshot.aid.aux]
     else:
         start = [mga.build_time(utc, catalog.leaps, _TIME_ACCURACY_S)]
         start += [mga.build_position(position)] if position else []
-        aux = [frame for frames in snapshot.mga.aux.values() for frame in frames]
-    messages = snapshot.aid if form == "aid" else snapshot.mga
+    messages = snapshot.messages(form)
     frames = [
         *start,
         *(messages.ephemerides[satellite] for satellite in snapshot.highest_first(position)),
-        *aux,
+        messages.joined_aux(),
         *messages.almanacs.values(),
     ]
     served = {name for name, _ in (*messages.ephemerides, *messages.almanacs)}

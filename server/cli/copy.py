@@ -6,11 +6,20 @@ from pathlib import Path
 import click
 from sqlalchemy import URL
 
+from geodesy.errors import counted
 from server.cli import options
 from server.config import load_settings
 from server.store.copying import copy_database
 from server.store.database import Database
 from server.store.engines import name_of, parse_url
+
+_NOUNS = {
+    "records": "orbit record",
+    "alp_files": "AlmanacPlus file",
+    "receivers": "receiver",
+    "rollouts": "rollout",
+    "tokens": "token",
+}
 
 
 @click.command("copy")
@@ -32,8 +41,5 @@ def command(target: str, config: Path | None, **flags: str | None) -> None:
         target = URL.create("sqlite", database=str(Path(target).absolute())).render_as_string()
     with closing(Database(load_settings(config, flags).database, create=False)) as source:
         counts = copy_database(source, target)
-    click.echo(
-        f"Copied {source.name} to {name_of(parse_url(target))}: {counts['records']:,} orbit "
-        f"records, {counts['alp_files']:,} AlmanacPlus files, {counts['receivers']:,} receivers, "
-        f"{counts['rollouts']:,} rollouts and {counts['tokens']:,} tokens."
-    )
+    listed = ", ".join(counted(counts[table], noun) for table, noun in _NOUNS.items())
+    click.echo(f"Copied {source.name} to {name_of(parse_url(target))}: {listed}.")

@@ -19,7 +19,8 @@ _CFG_DAT = 0x0606
 
 @click.command("datums")
 @click.argument("words", nargs=-1, metavar="[DATUM | TEXT...]")
-@click.option("--at", nargs=2, metavar="LAT LON", help="Only datums in use here; or DTM's place.")
+@click.option("--lat", metavar="DEG", help="With --lon: only datums in use here, or DTM's place.")
+@click.option("--lon", metavar="DEG")
 @click.option("--errata", is_flag=True, help="Only the rows that are wrong or in doubt, and why.")
 @click.option("--corrected", is_flag=True, help="Put right the firmware's known errors.")
 @click.option(
@@ -30,7 +31,8 @@ _CFG_DAT = 0x0606
 @options.as_json
 def command(
     words: tuple[str, ...],
-    at: tuple[str, str] | None,
+    lat: str | None,
+    lon: str | None,
     errata: bool,
     corrected: bool,
     export: str | None,
@@ -44,14 +46,16 @@ def command(
     \b
     Examples:
       firstfix datums tokyo
-      firstfix datums --at -33.9 18.4
+      firstfix datums --lat -33.9 --lon 18.4
       firstfix datums SCK --corrected --export cfg-dat
     """
-    text = " ".join(words)
+    text, at = " ".join(words), (lat, lon) if lat and lon else None
+    if (lat or lon) and not at:
+        raise click.UsageError("--lat and --lon go together.")
     if export and not text:
         raise click.UsageError("--export needs a datum, such as CH95.")
     if export == "dtm" and not at:
-        raise click.UsageError("DTM's offsets depend on the place. Add --at LAT LON.")
+        raise click.UsageError("DTM's offsets depend on the place. Add --lat and --lon.")
     with reporting():
         place = read_point(at) if at else None
         try:

@@ -13,6 +13,7 @@ from server.cli import options
 from server.cli.tables import print_table
 from server.clock import Clock
 from server.config import load_settings
+from server.config.settings import ALP_DAYS
 from server.errors import FirstfixError
 from server.orbits.gnsstime import LeapTable
 from server.store import rollouts as store
@@ -27,7 +28,7 @@ _MAX_SHOWN = 50
 @click.command("flash")
 @click.argument("names", nargs=-1, metavar="[ID]...", type=options.RECEIVER_ID)
 @click.option("--all", "everyone", is_flag=True, help="Every known receiver.")
-@click.option("--days", type=click.IntRange(1, 14), help="The file of this duration.")
+@click.option("--days", type=click.Choice(ALP_DAYS), help="The file of this duration.")
 @click.option(
     "--concurrency",
     type=click.IntRange(1, store.MAX_CONCURRENCY),
@@ -109,7 +110,7 @@ async def _follow(db: Database, number: int, clock: Clock) -> None:
             if rollout["state"] != "running" and not rollout["counts"]["running"]:
                 return
             bar.update(task, completed=rollout["progress"], description=_counts(rollout))
-            away = [f"{r['id']}: {r['cause']}" for r in rollout["receivers"] if r["cause"]]
+            away = [f"{r['id']}: {r['reason']}" for r in rollout["receivers"] if r["reason"]]
             if away and not idle and not rollout["counts"]["running"]:
                 idle = True
                 bar.console.out(
@@ -121,8 +122,8 @@ async def _follow(db: Database, number: int, clock: Clock) -> None:
 def _conclude(db: Database, number: int) -> None:
     rollout = store.get_rollout(db, number, 0, _MAX_SHOWN, "failed")
     click.echo(_headline(rollout))
-    rows = [(r["id"], r["attempts"], r["cause"]) for r in rollout["receivers"]]
-    print_table(("Failed", "Attempts", "Cause"), rows)
+    rows = [(r["id"], r["attempts"], r["reason"]) for r in rollout["receivers"]]
+    print_table(("Failed", "Attempts", "Why"), rows)
     if rollout["counts"]["done"] + rollout["counts"]["skipped"] < rollout["total"]:
         raise SystemExit(1)
 

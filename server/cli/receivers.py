@@ -157,19 +157,22 @@ def poll(db: Database, name: str, message: str, as_json: bool) -> None:
 @command.command()
 @_name
 @click.option("--seconds", type=float, default=10, show_default=True, help="For how long.")
-@click.option("--sent", is_flag=True, help="What the server sends it, not what it says.")
+@click.option(
+    "--direction",
+    type=click.Choice(["in", "out"]),
+    default="in",
+    help="What it says, by default, or what the server sends it.",
+)
 @click.option("-o", "--output", required=True, type=click.Path(path_type=Path), metavar="FILE")
 @_with_database
-def capture(db: Database, name: str, seconds: float, sent: bool, output: Path) -> None:
+def capture(db: Database, name: str, seconds: float, direction: str, output: Path) -> None:
     """Record its link, up to 1 MiB, for `firstfix decode`.
 
     \b
     Example:
       firstfix receivers capture truck-17 -o - | firstfix decode -
     """
-    result = _perform(
-        db, name, action="capture", seconds=seconds, direction="out" if sent else "in"
-    )
+    result = _perform(db, name, action="capture", seconds=seconds, direction=direction)
     write_output(output, result.data)
     click.echo(f"{name}: {result.detail}.", err=True)
 
@@ -182,19 +185,19 @@ def capture(db: Database, name: str, seconds: float, sent: bool, output: Path) -
 @click.option("--accuracy", "accuracy_m", type=float, metavar="M", help="The default is 1000.")
 @click.option("--clear", is_flag=True, help="Go by its own reports again.")
 @_with_database
-def place(db: Database, name: str, clear: bool, **given: float | None) -> None:
+def position(db: Database, name: str, clear: bool, **given: float | None) -> None:
     """Give it a fixed position to be aided with.
 
     \b
     Example:
-      firstfix receivers place buoy-3 --lat -33.86 --lon 151.28
+      firstfix receivers position buoy-3 --lat -33.86 --lon 151.28
     """
     values = {key: value for key, value in given.items() if value is not None}
     if clear == bool(values):
         raise click.UsageError("Give --lat and --lon, or --clear.")
-    position = None if clear else msgspec.to_builtins(_checked(values, orders.FixedPosition))
-    store.set_fixed_position(db, name, position)
-    click.echo(f"{name}: {_text(position) if position else 'no fixed position'}.")
+    place = None if clear else msgspec.to_builtins(_checked(values, orders.FixedPosition))
+    store.set_fixed_position(db, name, place)
+    click.echo(f"{name}: {_text(place) if place else 'no fixed position'}.")
 
 
 @command.command()

@@ -6,6 +6,7 @@ from collections import Counter
 
 import click
 
+from geodesy.errors import counted
 from server.cli import options
 from server.cli.running import raise_file_limit, until_stopped
 from server.cli.uplink import with_uplink
@@ -46,7 +47,7 @@ def command(
     Example:
       firstfix simulate 100 --server 127.0.0.1:4643 --seconds 30
     """
-    start = load_settings(None, {"clock": clock}, {}).clock_start
+    start = load_settings(None, {"clock": clock}).clock_start
     raise_file_limit()
     rng = random.Random(1)
     receivers = {}
@@ -57,7 +58,9 @@ def command(
     asyncio.run(until_stopped(_run(receivers, uplink, Clock(start), seconds)))
     click.echo(_summary(receivers))
     if complaints := Counter(text for r in receivers.values() for text in set(r.complaints)):
-        listed = "; ".join(f"{text} ({n} receivers)" for text, n in complaints.most_common(5))
+        listed = "; ".join(
+            f"{text} ({counted(n, 'receiver')})" for text, n in complaints.most_common(5)
+        )
         raise FirstfixError(f"wrong aiding: {listed}. If the server replays a day, give --clock")
     if not all(receiver.has_fix for receiver in receivers.values()):
         raise SystemExit(1)
@@ -91,7 +94,7 @@ async def _run(
 def _summary(receivers: dict[str, Receiver]) -> str:
     everyone = receivers.values()
     return (
-        f"Of {len(receivers)} simulated receivers, {sum(r.has_fix for r in everyone)} have a fix, "
-        f"{sum(r.reader.complete for r in everyone)} have read the AlmanacPlus file, and "
-        f"{sum(bool(r.flash.held) for r in everyone)} hold one in flash."
+        f"{counted(len(receivers), 'simulated receiver')}: {sum(r.has_fix for r in everyone)} with "
+        f"a fix, {sum(r.reader.complete for r in everyone)} with the AlmanacPlus file read, and "
+        f"{sum(bool(r.flash.held) for r in everyone)} with one in flash."
     )

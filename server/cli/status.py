@@ -8,12 +8,14 @@ from typing import Any
 import click
 
 from server.aiding import report
+from server.aiding.almanacplus import Shelf
 from server.aiding.snapshot import build_snapshot
 from server.cli import options
 from server.cli.tables import print_table
 from server.clock import Clock
 from server.config import load_settings
 from server.orbits.gnsstime import LeapTable, format_utc
+from server.store.alp_files import load_files
 from server.store.database import Database
 from server.store.feeds import load_states, recent_runs
 from server.store.orbits import load_catalog
@@ -39,7 +41,7 @@ def command(config: Path | None, as_json: bool, **flags: str | None) -> None:
     with closing(Database(settings.database, create=False)) as db:
         catalog = load_catalog(db, LeapTable().to_gps(utc))
         snapshot = build_snapshot(catalog, utc, clock_trusted=clock.trusted)
-        status = report.describe(snapshot, catalog, utc)
+        status = report.describe(snapshot, catalog, Shelf(load_files(db), settings.alp_days), utc)
         status["feeds"] = [
             {
                 "name": name,
@@ -59,6 +61,8 @@ def _print(status: dict[str, Any]) -> None:
     click.echo(f"{'Ready' if status['ready'] else 'Not ready'} at {status['time']}.")
     for problem in status["problems"]:
         click.echo(problem)
+    for warning in status["warnings"]:
+        click.echo(f"Warning: {warning}")
     for gnss, has in status["gnss"].items():
         parts = ", ".join(
             f"{label} {'known' if has[label.lower()] else 'unknown'}"
@@ -66,6 +70,8 @@ def _print(status: dict[str, Any]) -> None:
         )
         counts = f"{has['ephemerides']} ephemerides, {has['almanacs']} almanacs"
         click.echo(f"{gnss.upper()}: {counts}; {parts}.")
+    if alp := status["alp"]:
+        click.echo(f"AlmanacPlus: a {alp['days']}-day file, until {alp['valid_until']}.")
     without: dict[str, list[str]] = {}
     for satellite in status["satellites"]:
         if satellite["reason"]:

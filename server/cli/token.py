@@ -1,5 +1,6 @@
 """`firstfix token`."""
 
+import json
 import re
 import sys
 from collections.abc import Mapping
@@ -85,9 +86,10 @@ def _read_secret() -> str:
 
 
 @command.command("list")
+@options.as_json
 @options.config
 @options.database
-def list_(config: Path | None, **flags: str | None) -> None:
+def list_(config: Path | None, as_json: bool, **flags: str | None) -> None:
     """Show the tokens' names and scopes.
 
     \b
@@ -95,10 +97,12 @@ def list_(config: Path | None, **flags: str | None) -> None:
       firstfix token list
     """
     with _open(config, flags, create=False) as db:
-        rows = [
-            (t.name, t.scope, t.receiver or "-", format_utc(t.created)) for t in load_tokens(db)
-        ]
-    print_table(("Name", "Scope", "Receiver", "Created"), rows)
+        rows = [(t.name, t.scope, t.receiver, format_utc(t.created)) for t in load_tokens(db)]
+    keys = "name", "scope", "receiver", "created"
+    if as_json:
+        click.echo(json.dumps([dict(zip(keys, row, strict=True)) for row in rows], indent=2))
+        return
+    print_table([key.title() for key in keys], [[cell or "-" for cell in row] for row in rows])
     if not rows:
         click.echo("There are no tokens.")
 

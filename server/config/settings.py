@@ -1,7 +1,7 @@
 """The top-level settings."""
 
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 import msgspec
 from msgspec import Meta, Struct
@@ -15,6 +15,7 @@ from server.config.values import Access, Address, Baud, networks
 from server.orbits.gnsstime import parse_utc
 
 AlpDays = Literal[1, 2, 3, 5, 7, 10, 14]
+ALP_DAYS: tuple[int, ...] = get_args(AlpDays)
 Seconds = Annotated[float, Meta(ge=0, le=30 * 86_400)]
 OFF = "off"
 

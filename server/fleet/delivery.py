@@ -6,7 +6,6 @@ from datetime import datetime
 from zlib import crc32
 
 from server.aiding import aid, mga
-from server.aiding.catalog import SatelliteId
 from server.aiding.snapshot import SATELLITES_FOR_A_FIX, Snapshot
 from server.fleet.receiver import Receiver
 
@@ -31,29 +30,34 @@ class Delivery:
         self._receiver = receiver
         self._accuracy_s = accuracy_s
         self._marks: list[bytes] = []
-        order = snapshot.highest_first(receiver.position_at(now_s))
-        self._steps = deque(("ephemeris", satellite) for satellite in order)
+        # Each is a kind, a constellation, and a satellite's number or a frame's place.
+        self._steps: deque[tuple[str, str, int]] = deque()
         if whole:
             receiver.sent = b""
-            self._steps.extendleft([("position", ("", 0)), ("time", ("", 0))])
-            aux = snapshot.mga.aux if self.is_mga else {"gps": [snapshot.aid.aux]}
-            self._steps += (("aux", (gnss, n)) for gnss in aux for n in range(len(aux[gnss])))
-            almanacs = snapshot.mga.almanacs if self.is_mga else snapshot.aid.almanacs
-            self._steps += (("almanac", satellite) for satellite in almanacs)
+            self._steps += [("time", "", 0), ("position", "", 0)]
+        order = snapshot.highest_first(receiver.position_at(now_s))
+        self._steps += (("ephemeris", *satellite) for satellite in order)
+        if whole:
+            aux, almanacs = self._messages(snapshot).aux, self._messages(snapshot).almanacs
+            self._steps += (("aux", gnss, at) for gnss in aux for at in range(len(aux[gnss])))
+            self._steps += (("almanac", *satellite) for satellite in almanacs)
 
     def next_frame(self, snapshot: Snapshot, now_s: float, arrival: Arrival) -> bytes | None:
         """None at the end."""
         while self._steps:
-            kind, satellite = self._steps.popleft()
-            if satellite[0]:
-                frame = self._orbit_frame(kind, satellite, snapshot)
-            else:
+            kind, gnss, number = self._steps.popleft()
+            if kind in ("time", "position"):
                 frame = None if snapshot.clock_fault else self._ini(kind, snapshot, now_s, arrival)
+            else:
+                frame = self._ready_frame(kind, gnss, number, self._messages(snapshot))
             if frame:
                 self.head = max(0, self.head - 1)
                 return frame
         self._receiver.sent = b"".join(self._marks)
         return None
+
+    def _messages(self, snapshot: Snapshot) -> aid.Messages:
+        return snapshot.mga if self.is_mga else snapshot.aid
 
     def _ini(self, kind: str, snapshot: Snapshot, now_s: float, arrival: Arrival) -> bytes | None:
         position = self._receiver.position_at(now_s)
@@ -65,16 +69,14 @@ class Delivery:
         self.time_frame = aid.build_ini(time, self._accuracy_s, position)
         return self.time_frame
 
-    def _orbit_frame(self, kind: str, satellite: SatelliteId, snapshot: Snapshot) -> bytes | None:
-        gnss, number = satellite
+    def _ready_frame(self, kind: str, gnss: str, number: int, ready: aid.Messages) -> bytes | None:
         if self.is_mga and gnss not in (self._receiver.gnss or ["gps"]):
             return None
         if kind == "aux":
-            frames = snapshot.mga.aux.get(gnss, ()) if self.is_mga else (snapshot.aid.aux,)
+            frames = ready.aux.get(gnss, ())
             return frames[number] if number < len(frames) else None
-        messages = snapshot.mga if self.is_mga else snapshot.aid
         if kind == "almanac":
-            return messages.almanacs.get(satellite)
-        if frame := messages.ephemerides.get(satellite):
+            return ready.almanacs.get((gnss, number))
+        if frame := ready.ephemerides.get((gnss, number)):
             self._marks.append(crc32(frame).to_bytes(4))
         return frame if frame and self._marks[-1] not in (self._receiver.sent or b"") else None

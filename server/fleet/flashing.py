@@ -7,9 +7,9 @@ from alp import Download
 from alp.download import ACK, MAX_CHUNK_BYTES, NAK
 from server.aiding.almanacplus import HALTED, PARTIAL
 from server.fleet.receiver import Receiver
+from server.ubx.aid import AID_ALP
 from server.ubx.framing import Frame
 
-AID_ALP = 0x0B50
 STOP = Frame(AID_ALP, Download.STOP).encode()
 # After a chunk that lost bytes, a receiver's parser takes STOP for the rest of it. This ends it.
 _FILLER = bytes(MAX_CHUNK_BYTES)
@@ -85,7 +85,7 @@ class Flashing:
         if download and download.outcome:
             self.download, self._stops, self._stop_due_s = None, 0, now_s + _FIRST_RETRY_S
             if download.outcome in ("done", "skipped"):
-                receiver.flash, receiver.flash_ends = download.file.digest, download.file.end_s
+                receiver.flash, receiver.flash_ends = download.file.sha256, download.file.end_s
             elif not download.attempts and not download.halted:
                 receiver.flash = self._before
             else:

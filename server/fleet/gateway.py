@@ -21,7 +21,7 @@ from server.state import State
 log = logging.getLogger(__name__)
 
 _READ_BYTES = 8192
-_REFUSAL_LOG_S = 10.0
+_REFUSAL_LOG_S, _REFUSAL_SHOWN_S = 10.0, 300.0
 _SWEEP_S = 1.0
 _LONGEST_REDIAL_S = 300.0
 # New links of one address in a minute: all that it may hold, so many times over.
@@ -47,10 +47,12 @@ class Gateway:
         self._calls_end_s = -inf
         self._servers: list[asyncio.Server] = []
         self._tasks: list[asyncio.Task[None]] = []
-        self._refusal_logged_s = -inf
+        self._refusal_logged_s = self._refusal_s = -inf
+        self._refusal = ""
         self._tokens = state.tokens
         self._ready = 0
         state.listeners.append(self._review)
+        state.warning_sources.append(self._warnings)
 
     async def listen(self, listener: Listener) -> Address:
         context = context_of(listener)
@@ -100,10 +102,16 @@ class Gateway:
 
     def log_refusal(self, peer: str, cause: str) -> None:
         self.refused += 1
-        now_s = self.clock.monotonic()
+        now_s = self._refusal_s = self.clock.monotonic()
+        self._refusal = f"Closed the link from {printable(peer)}: {cause}."
         if now_s - self._refusal_logged_s >= _REFUSAL_LOG_S:
             self._refusal_logged_s = now_s
-            log.warning("Closed the link from %s: %s.", printable(peer), cause)
+            log.warning("%s", self._refusal)
+
+    def _warnings(self) -> list[str]:
+        if self.clock.monotonic() - self._refusal_s >= _REFUSAL_SHOWN_S:
+            return []
+        return [f"{self._refusal} That is the latest refusal, of {self.refused:,} since the start."]
 
     def _review(self) -> None:
         """Visits the links only if something that concerns them has changed."""
@@ -118,9 +126,10 @@ class Gateway:
                 except LinkError as error:
                     link.refuse(str(error))
         snapshot = state.snapshot(self.clock.now())
+        # Counts the formats, MGA and AID, in which there is enough for a fix.
         ready = snapshot.ready + (len(snapshot.aid.ephemerides) >= SATELLITES_FOR_A_FIX)
         file = state.shelf.served(state.gps_now()) if self.settings.alpsrv else None
-        new_file = (file and file.file.digest) != (self.alp_file and self.alp_file.file.digest)
+        new_file = (file and file.file.sha256) != (self.alp_file and self.alp_file.file.sha256)
         if new_file or ready > self._ready:
             self.alp_file = file
             for link in list(self.links):

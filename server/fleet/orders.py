@@ -33,7 +33,7 @@ class Aid(_Order, frozen=True):
 
 
 class Restart(_Order, frozen=True):
-    kind: Literal["hot", "warm", "cold"] = "hot"
+    kind: Literal["hot", "warm", "cold"]
 
 
 class Poll(_Order, frozen=True):

@@ -90,13 +90,13 @@ class Receiver:
 
     @property
     def alp_digest(self) -> str | None:
-        return self.overlay.file.digest if self.overlay else self._stored_alp[0]
+        return self.overlay.file.sha256 if self.overlay else self._stored_alp[0]
 
     def overlay_for(self, file: AlpFile) -> Overlay:
         """Changes to any other file are dropped."""
-        if not self.overlay or self.overlay.file.digest != file.digest:
+        if not self.overlay or self.overlay.file.sha256 != file.sha256:
             digest, stored = self._stored_alp
-            self.overlay, self.urgent = Overlay(file, stored * (digest == file.digest)), True
+            self.overlay, self.urgent = Overlay(file, stored * (digest == file.sha256)), True
             self._stored_alp = None, b""
         return self.overlay
 
@@ -105,7 +105,7 @@ class Receiver:
         if not self.overlay:
             known, stored = self._stored_alp
             self._stored_alp = digest, stored * (digest == known) + saved
-        elif saved and digest == self.overlay.file.digest:
+        elif saved and digest == self.overlay.file.sha256:
             self.overlay.underlay(saved)
             self.store_again()
 
@@ -159,7 +159,7 @@ class Receiver:
         }
         if self.overlay and self._overlay_written != (self.overlay, self.overlay.writes):
             self._overlay_written = self.overlay, self.overlay.writes
-            row |= {"alp_digest": self.overlay.file.digest, "overlay": bytes(self.overlay)}
+            row |= {"alp_digest": self.overlay.file.sha256, "overlay": bytes(self.overlay)}
         self.urgent = False
         return row
 

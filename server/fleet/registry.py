@@ -265,10 +265,13 @@ class Registry:
     def _yield(self, name: str, cause: str) -> None:
         overlay = self._entries[name].receiver.overlay
         if overlay and (changes := overlay.changes()):
-            order = {"action": "underlay", "digest": overlay.file.digest, "saved": changes.hex()}
+            order = {"action": "underlay", "digest": overlay.file.sha256, "saved": changes.hex()}
             self._passed_on[name] = order
             self.nudge()
-        self._drop(name, cause)
+        link = self._link_of(name)
+        self._forget(name)
+        if link:
+            link.close(cause)
 
     @contextmanager
     def _contained(self, name: str) -> Iterator[None]:

@@ -121,7 +121,7 @@ class Rollouts:
             receiver.urgent = True  # to take back the mark that the offer has left on it
             return _Job(offer, unfit=True)
         # The status of one that reads by ALPSRV may be that of the host's file, not of its flash.
-        believed = (offer.file.digest, *([] if receiver.counts.get("alpsrv_replies") else [None]))
+        believed = (offer.file.sha256, *([] if receiver.counts.get("alpsrv_replies") else [None]))
         wire_s = (settings.flash_chunk_bytes + FRAME_OVERHEAD) * 10 / session.wire.baud
         download = Download(
             offer.file,

@@ -11,16 +11,16 @@ from server.aiding.snapshot import Snapshot
 from server.config import Profile
 from server.fleet import profiles
 from server.fleet.asking import Asking, Question, Verdict
-from server.fleet.flashing import AID_ALP, Flashing
+from server.fleet.flashing import Flashing
 from server.fleet.push import Push
 from server.fleet.receiver import Receiver
 from server.fleet.watcher import FRAME_READERS, MON_GNSS, Watcher
 from server.fleet.wire import Wire
 from server.ubx import aid, catalogue, cfg, mga
+from server.ubx.aid import AID_ALP, AID_ALPSRV
 from server.ubx.cfg_values import Navx5Mask
 from server.ubx.framing import Frame, Packet, Scanner, encode_frame
 
-AID_ALPSRV = 0x0B32
 _REQUEST_START = encode_frame(AID_ALPSRV, bytes(16))[:6]
 # How long a false header may hold back the packets behind it.
 _RESYNC_S = 1.0
@@ -87,7 +87,7 @@ class Session:
         known = self.receiver.alp_digest
         overlay = self.receiver.overlay_for(stored.file)
         self._responder = Responder(stored.file, file_id=stored.file_id, overlay=overlay)
-        if known != stored.file.digest and (known or self._set_up):
+        if known != stored.file.sha256 and (known or self._set_up):
             self._replies.clear()
             self._reply_bytes = 0
             self._queue_reply(encode_frame(AID_ALPSRV, self._responder.announcement()))

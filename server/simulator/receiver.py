@@ -4,8 +4,6 @@ from collections import Counter
 from math import dist
 
 import geodesy
-from server.fleet.flashing import AID_ALP
-from server.fleet.session import AID_ALPSRV
 from server.orbits.gnsstime import GpsTime
 from server.orbits.gps import GpsAlmanac, GpsEphemeris
 from server.orbits.kepler import Horizon
@@ -14,6 +12,7 @@ from server.simulator.almanacplus import Flash, HostReader
 from server.simulator.configuration import Configuration
 from server.simulator.constellation import Constellation
 from server.ubx import aid, cfg, mga
+from server.ubx.aid import AID_ALP, AID_ALPSRV
 from server.ubx.cfg_values import Start
 from server.ubx.framing import Frame, Scanner, Sentence
 from server.ubx.ini import Ecef, Ini, Position

@@ -26,12 +26,12 @@ def add_file(db: Database, file: AlpFile, source: str, utc: datetime) -> bool:
             row.file_id: row.digest
             for row in connection.execute(select(table.c.file_id, table.c.digest))
         }
-        if file.digest in ids.values():
+        if file.sha256 in ids.values():
             return False
         file_id = file.file_id
         while file_id in ids:
             file_id = file_id % 0xFFFF + 1
-        row = {"digest": file.digest, "file_id": file_id, "days": file.days, "ends": file.end_s}
+        row = {"digest": file.sha256, "file_id": file_id, "days": file.days, "ends": file.end_s}
         connection.execute(
             table.insert().values(**row, data=file.data, source=source, stored_at=utc)
         )

@@ -87,7 +87,7 @@ def offers(connection: Connection, node: int, busy: Collection[str], now_s: floa
 
 def enrol(connection: Connection, file: AlpFile, names: Sequence[str], utc: datetime) -> None:
     """Add receivers to the file's automatic rollout. One that halted or was cancelled stays so."""
-    same = select(rollouts).where(rollouts.c.automatic, rollouts.c.digest == file.digest)
+    same = select(rollouts).where(rollouts.c.automatic, rollouts.c.digest == file.sha256)
     row = connection.execute(same).first()
     if row and row.state not in ("running", "done"):
         return
@@ -185,7 +185,7 @@ def _claim(connection: Connection, rollout: Row[Any], node: int, busy: list[str]
             row.receiver,
             file,
             row.attempts,
-            force=rollout.force or row.flash not in (None, file.digest),
+            force=rollout.force or row.flash not in (None, file.sha256),
         )
         for row in rows
     ]

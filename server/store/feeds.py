@@ -35,7 +35,8 @@ class Run:
     detail: str
 
     def describe(self) -> dict[str, Any]:
-        return asdict(self) | {"started": format_utc(self.started)}
+        times = {"started": format_utc(self.started), "duration_s": self.duration_ms / 1000}
+        return times | {"ok": self.ok, "new": self.new, "detail": self.detail}
 
 
 def load_states(db: Database) -> dict[str, FeedState]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, case, func, select
 
+from server.aiding.almanacplus import HALTED, PARTIAL
 from server.errors import FirstfixError, printable
 from server.orbits.gnsstime import format_utc
 from server.store import commands
@@ -117,6 +118,12 @@ def _describe(row: Any) -> dict[str, Any]:
         "ttff_s": row.ttff_s,
         "position": row.position,
         "fixed_position": row.fixed_position,
-        "flash": row.flash,
+        "flash": row.flash and _describe_flash(row.flash),
         **{key: details[key] for key in (*blank, *_ONLY_SINGLY)},
     }
+
+
+def _describe_flash(stored: str) -> dict[str, str | None]:
+    if state := {HALTED: "downloading", PARTIAL: "partial"}.get(stored):
+        return {"state": state, "sha256": None}
+    return {"state": "complete", "sha256": stored}

@@ -74,7 +74,7 @@ def start_rollout(db: Database, plan: Plan, names: Sequence[str] | None, utc: da
 
 def create(connection: Connection, plan: Plan, utc: datetime) -> int:
     file = plan.file
-    if not connection.scalar(select(alp_files.c.id).where(alp_files.c.digest == file.digest)):
+    if not connection.scalar(select(alp_files.c.id).where(alp_files.c.digest == file.sha256)):
         raise RolloutError("that file has just been replaced. Try again")
     newest = select(rollouts.c.id).order_by(rollouts.c.id.desc()).limit(_KEPT)
     old = (rollouts.c.state != "running") & rollouts.c.id.not_in(newest)
@@ -83,7 +83,7 @@ def create(connection: Connection, plan: Plan, utc: datetime) -> int:
     )
     connection.execute(rollouts.delete().where(old))
     insert = rollouts.insert().values(
-        digest=file.digest,
+        digest=file.sha256,
         file_ends=file.end_s,
         file_bytes=len(file.data),
         state="running",
@@ -136,10 +136,11 @@ def allowed_failures(row: Row[Any], counts: Counter[str]) -> int:
     return max(3, counts.total() // 10) if row.max_failures is None else int(row.max_failures)
 
 
-def list_rollouts(db: Database, limit: int) -> list[dict[str, Any]]:
+def list_rollouts(db: Database, limit: int, offset: int = 0) -> list[dict[str, Any]]:
     """The newest first."""
     with db.read() as connection:
-        rows = connection.execute(select(rollouts).order_by(rollouts.c.id.desc()).limit(limit))
+        query = select(rollouts).order_by(rollouts.c.id.desc())
+        rows = connection.execute(query.offset(offset).limit(limit))
         return [_describe(connection, row) for row in rows.all()]
 
 
@@ -196,5 +197,5 @@ def _describe_target(row: Row[Any]) -> dict[str, Any]:
         "state": row.shown,
         "bytes": row.bytes,
         "attempts": row.attempts,
-        "cause": cause,
+        "reason": cause,
     }

@@ -4,6 +4,8 @@ from enum import IntFlag
 
 from server.ubx.layout import Field, Layout, Repeated, joined, named
 
+AID_ALPSRV, AID_ALP = 0x0B32, 0x0B50
+
 
 class HuiFlags(IntFlag):
     HEALTH = 1 << 0
@@ -95,17 +97,17 @@ _REQUEST = (
     Field("id3", "U4"),
 )
 
-ALPSRV_REQUEST = Layout("AID-ALPSRV", 0x0B32, *_REQUEST, variant="request")
+ALPSRV_REQUEST = Layout("AID-ALPSRV", AID_ALPSRV, *_REQUEST, variant="request")
 ALPSRV_REPLY = Layout(
     "AID-ALPSRV",
-    0x0B32,
+    AID_ALPSRV,
     *_REQUEST,
     repeated=Repeated("data", Field("data", "U1"), counted_by="dataSize"),
     variant="reply",
 )
 ALPSRV_UPDATE = Layout(
     "AID-ALPSRV",
-    0x0B32,
+    AID_ALPSRV,
     _ID_SIZE,
     Field("type", "U1", only=(0xFF,)),
     *_SPAN,
@@ -115,11 +117,11 @@ ALPSRV_UPDATE = Layout(
 
 # Only the direction tells a stop from a verdict, or 24 bytes of data from a status. A capture
 # has no direction, so the receiver's variants come first and win.
-ALP_ACK = Layout("AID-ALP", 0x0B50, Field("ack", "U1", only=(1,)), variant="ack")
-ALP_NAK = Layout("AID-ALP", 0x0B50, Field("nak", "U1", only=(0,)), variant="nak")
+ALP_ACK = Layout("AID-ALP", AID_ALP, Field("ack", "U1", only=(1,)), variant="ack")
+ALP_NAK = Layout("AID-ALP", AID_ALP, Field("nak", "U1", only=(0,)), variant="nak")
 ALP_STATUS = Layout(
     "AID-ALP",
-    0x0B50,
+    AID_ALP,
     Field("predTow", "U4", "s"),
     Field("predDur", "U4", "s"),
     Field("age", "I4", "s"),
@@ -133,10 +135,10 @@ ALP_STATUS = Layout(
     variant="status",
     polled=True,
 )
-ALP_STOP = Layout("AID-ALP", 0x0B50, Field("dummy", "U1"), variant="stop")
+ALP_STOP = Layout("AID-ALP", AID_ALP, Field("dummy", "U1"), variant="stop")
 ALP_DATA = Layout(
     "AID-ALP",
-    0x0B50,
+    AID_ALP,
     repeated=Repeated("alpData", Field("alpData", "U2"), at_least=1),
     variant="data",
 )

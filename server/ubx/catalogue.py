@@ -53,11 +53,6 @@ def canonical(name: str) -> str:
     return spelled
 
 
-def key_of(name: str) -> int:
-    """The class in the high byte and the id in the low one, as CFG-MSG wants them."""
-    return KEYS[canonical(name)]
-
-
 def poll(name: str, **which: int) -> bytes:
     """What makes a receiver send a message once. Keywords narrow it, as `svid` does AID-EPH."""
     name = canonical(name)

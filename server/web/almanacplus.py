@@ -9,6 +9,7 @@ from alp import AlpError, AlpFile
 from alp.file import MAX_BYTES
 from server.aiding.almanacplus import StoredFile
 from server.aiding.online import split_query
+from server.config.settings import ALP_DAYS
 from server.errors import BadFileError
 from server.store.ingest import ingest
 from server.web.context import SERVICES, Services, admin_only, admits_client
@@ -16,8 +17,6 @@ from server.web.inputs import read_body
 from server.web.problems import ProblemError
 
 routes = web.RouteTableDef()
-
-_DAYS = (14, 10, 7, 5, 3, 2, 1)
 
 
 @routes.get(r"/current_{days:\d{1,2}}d.alp")
@@ -38,10 +37,10 @@ def offline_reply(request: web.Request, query: Mapping[str, str]) -> web.Respons
     if not text:
         stored = state.shelf.served(now)
     elif text.isascii() and text.isdigit() and len(text) < 4 and int(text):
-        files = (state.shelf.best(now, days) for days in _DAYS if days <= int(text))
+        files = (state.shelf.best(now, days) for days in reversed(ALP_DAYS) if days <= int(text))
         stored = next(filter(None, files), None)
     else:
-        raise web.HTTPBadRequest(text="days: give 1, 2, 3, 5, 7, 10 or 14\n")
+        raise web.HTTPBadRequest(text=f"days: give one of {', '.join(map(str, ALP_DAYS))}\n")
     reply = _file_reply(request, stored, f"{text}-day or shorter " * bool(text), "application/ubx")
     reply.headers["Content-Disposition"] = "attachment; filename=mgaoffline.ubx"
     return reply
@@ -53,7 +52,7 @@ def _file_reply(
     if stored is None:
         raise web.HTTPNotFound(text=f"No valid {kind}AlmanacPlus file is stored.\n")
     state = request.app[SERVICES].state
-    tag, modified = stored.file.digest[:32], state.shelf.modified(stored, state.gps_now())
+    tag, modified = stored.file.sha256[:32], state.shelf.modified(stored, state.gps_now())
     if request.if_none_match:
         unchanged = any(one.value in (tag, "*") for one in request.if_none_match)
     else:
@@ -78,9 +77,9 @@ async def upload(request: web.Request, services: Services) -> web.Response:
     state = services.state
     if request.content_type.startswith("multipart/"):
         raise ProblemError(415, "Send the file itself as the body: curl --data-binary @FILE.")
-    data = await read_body(request, MAX_BYTES)
+    data = await read_body(request, MAX_BYTES, "an AlmanacPlus file")
     try:
-        digest = AlpFile(data).digest
+        digest = AlpFile(data).sha256
         result = await asyncio.to_thread(ingest, state.db, data, "upload", state.clock.now())
     except (AlpError, BadFileError) as error:
         raise ProblemError(422, f"The file is refused: {error}.", "body") from None

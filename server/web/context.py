@@ -36,7 +36,8 @@ def bearer_token(request: web.Request) -> str | None:
 
 
 def signed_in_as(request: web.Request, services: Services) -> Token | None:
-    state, sealed = services.state, request.cookies.get(cookie.NAME, "")
+    state = services.state
+    sealed = request.cookies.get(cookie.name(state.db.demo), "")
     return cookie.holder(sealed, state.tokens.values(), state.clock.now())
 
 

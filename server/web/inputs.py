@@ -15,8 +15,10 @@ MAX_BODY_BYTES = 2**20
 _BODY_S = 60
 
 
-async def read_body(request: web.Request, limit: int = MAX_BODY_BYTES) -> bytes:
-    too_large = ProblemError(413, f"The body is larger than {limit:,} bytes.", "body")
+async def read_body(
+    request: web.Request, limit: int = MAX_BODY_BYTES, kind: str = "a body"
+) -> bytes:
+    too_large = ProblemError(413, f"It is over {limit:,} bytes, the most for {kind}.", "body")
     if (request.content_length or 0) > limit:
         raise too_large
     try:
@@ -61,8 +63,16 @@ def choice(request: web.Request, name: str, known: Collection[str]) -> str | Non
 
 
 def boolean(request: web.Request, name: str) -> bool | None:
-    text = choice(request, name, ("true", "false"))
-    return None if text is None else text == "true"
+    """A name alone is true."""
+    text = choice(request, name, ("true", "false", "1", "0"))
+    return text not in ("false", "0") if name in request.query else None
+
+
+def allow(request: web.Request, *names: str) -> None:
+    """A misspelt filter must not pass for no filter."""
+    if unknown := set(request.query) - set(names):
+        name = printable(min(unknown), 60)
+        raise ProblemError(400, f'There is no "{name}". Choose from {", ".join(names)}.', name)
 
 
 def page(request: web.Request, default: int, most: int) -> tuple[int, int]:

@@ -103,7 +103,7 @@ class Metrics:
         for gnss in GNSS_LETTERS:
             known = {satellite for satellite in catalog.satellites if satellite[0] == gnss}
             counts.add_metric([gnss, "served"], len(known & served))
-            counts.add_metric([gnss, "withheld"], len(known - served))
+            counts.add_metric([gnss, "unserved"], len(known - served))
             issued = [
                 record.issued
                 for one in known

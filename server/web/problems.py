@@ -55,7 +55,7 @@ async def _guarded(request: web.Request, handler: Handler) -> web.StreamResponse
     except StoreError as error:
         return ProblemError(503, str(error)).response()
     except web.HTTPError as error:
-        detail = f"{request.method} {printable(request.path)}: {error.text}"
+        detail = f"{request.method} {printable(request.path)}: {error.reason.lower()}."
         allow = {"Allow": error.headers["Allow"]} if "Allow" in error.headers else None
         return ProblemError(error.status, detail, headers=allow).response()
     except ConnectionError:

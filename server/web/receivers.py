@@ -39,6 +39,7 @@ def _named(request: web.Request) -> Iterator[str]:
 @routes.get("/v1/receivers")
 @admin_only
 async def listing(request: web.Request, services: Services) -> web.Response:
+    inputs.allow(request, "q", "online", "fix", "generation", "offset", "limit")
     which = store.Filter(
         request.query.get("q", "")[:100].encode(errors="replace").decode(),
         inputs.boolean(request, "online"),

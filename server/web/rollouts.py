@@ -54,8 +54,9 @@ async def start(request: web.Request, services: Services) -> web.Response:
 @routes.get("/v1/rollouts")
 @admin_only
 async def listing(request: web.Request, services: Services) -> web.Response:
-    limit = inputs.integer(request, "limit", _LISTED, _MAX_LISTED)
-    rollouts = await asyncio.to_thread(store.list_rollouts, services.state.db, limit)
+    inputs.allow(request, "offset", "limit")
+    offset, limit = inputs.page(request, _LISTED, _MAX_LISTED)
+    rollouts = await asyncio.to_thread(store.list_rollouts, services.state.db, limit, offset)
     return web.json_response({"rollouts": rollouts})
 
 
@@ -65,6 +66,7 @@ async def listing(request: web.Request, services: Services) -> web.Response:
 async def one(request: web.Request, services: Services) -> web.Response:
     db, text = services.state.db, request.match_info["id"]
     number = int(text) if text.isascii() and text.isdigit() and len(text) < 10 else 0
+    inputs.allow(request, "state", "offset", "limit")
     which = *inputs.page(request, _PAGE, _MAX_PAGE), inputs.choice(request, "state", store.STATES)
     try:
         if request.method == "DELETE":

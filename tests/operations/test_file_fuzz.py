@@ -15,6 +15,7 @@ from geodesy import GeodesyError, Transform, get_datum
 from geodesy.files import convert_file
 from geodesy.files.job import Job, Options
 from server.aiding import report
+from server.aiding.almanacplus import Shelf
 from server.aiding.mga import build_time
 from server.errors import BadFileError
 from server.orbits.readers import read_file
@@ -52,7 +53,7 @@ def orbit_files():
         "mixed": others,
         "yuma": YUMA.encode(),
         "sem": SEM.encode(),
-        "aid": b"".join([*old.ephemerides.values(), *old.almanacs.values(), old.aux]),
+        "aid": b"".join([*old.ephemerides.values(), *old.almanacs.values(), old.joined_aux()]),
         "mga": build_time(sky.NOON, snapshot.leaps, 1)
         + b"".join([*new.ephemerides.values(), *new.almanacs.values()])
         + b"".join(frame for frames in new.aux.values() for frame in frames),
@@ -112,7 +113,7 @@ def test_orbit_files(kind, fuzz, db):
                 ingest(db, data, kind, sky.NOON)
     catalog = load_catalog(db, sky.NOW)
     snapshot = sky.build_snapshot(catalog, sky.NOON, clock_trusted=True)
-    assert report.describe(snapshot, catalog, sky.NOON)["clock_ok"]
+    assert report.describe(snapshot, catalog, Shelf(), sky.NOON)["clock_ok"]
 
 
 @pytest.mark.parametrize("kind", POINTS)

@@ -64,14 +64,14 @@ async def test_the_metrics_tell_what_happens_and_gain_no_series_from_it(node, cl
     assert {name: after[name] for name in ones} == dict.fromkeys(ones, 1)
     assert after["requests_total"] == before["requests_total"] + 3
     assert (after["feed_failures alp"], after["feed_failures missing"] > 0) == (0, True)
-    assert (after["satellites gps served"], after["satellites gps withheld"]) == (31, 0)
+    assert (after["satellites gps served"], after["satellites gps unserved"]) == (31, 0)
     passed_s = after["feed_success_age_seconds alp"] - before["feed_success_age_seconds alp"]
     left_s = before["alp_remaining_seconds"] - after["alp_remaining_seconds"]
     assert passed_s == pytest.approx(left_s, abs=0.01) != 0
 
     clock.step(10 * 3600)
     stale = await scrape(node)
-    assert (stale["ready"], stale["satellites gps withheld"]) == (0, 31)
+    assert (stale["ready"], stale["satellites gps unserved"]) == (0, 31)
     age_s = node.server.services.state.gps_now() - max(e.issued for e in sky.ephemerides(2, 4))
     assert stale["ephemeris_age_seconds gps"] == pytest.approx(age_s, abs=30)
 

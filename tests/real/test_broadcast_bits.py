@@ -62,6 +62,6 @@ def test_a_reply_of_the_service_is_served_again_as_it_came(data):
         *head, last = struct.unpack("<10I", payload)
         expected = *(word & 0xFFFFFF for word in head), last & 0xFFFFFC
         assert struct.unpack("<10I", ours[payload[0]]) == expected
-    (theirs,), (hui,) = icd.payloads(reply, icd.HUI), icd.payloads(messages.aux, icd.HUI)
+    (theirs,), (hui,) = icd.payloads(reply, icd.HUI), icd.payloads(messages.joined_aux(), icd.HUI)
     fields = struct.Struct("<Iddi6h8fI")
     assert fields.unpack(hui) == pytest.approx(fields.unpack(theirs), rel=1e-12, abs=0)

@@ -21,6 +21,11 @@ LIFE_S = 12 * 3600
 MAX_TOKEN_BYTES = 1024
 
 
+def name(demo: bool) -> str:
+    """A host's ports share cookies, and the demo must not sign anyone out of the real server."""
+    return f"{NAME}_demo" if demo else NAME
+
+
 def seal(secret: str, utc: datetime) -> str:
     plain = secret.encode(errors="replace")
     return (

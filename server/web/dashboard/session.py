@@ -34,7 +34,7 @@ async def sign_in(request: web.Request) -> web.Response:
         raise ProblemError(403, "That is not an admin token of this server.", "token")
     reply = web.Response(status=204)
     reply.set_cookie(
-        cookie.NAME,
+        cookie.name(state.db.demo),
         cookie.seal(secret, state.clock.now()),
         max_age=cookie.LIFE_S,
         httponly=True,
@@ -48,7 +48,8 @@ async def sign_in(request: web.Request) -> web.Response:
 async def sign_out(request: web.Request) -> web.Response:
     require_own_page(request)
     reply = web.Response(status=204)
-    reply.del_cookie(cookie.NAME, httponly=True, samesite="Strict", secure=_is_https(request))
+    name = cookie.name(request.app[SERVICES].state.db.demo)
+    reply.del_cookie(name, httponly=True, samesite="Strict", secure=_is_https(request))
     return reply
 
 

@@ -19,7 +19,7 @@ def chosen(records, now=NOW):
 
 
 def hui(records):
-    (payload,) = icd.payloads(sky.snapshot_of(records).aid.aux, icd.HUI)
+    (payload,) = icd.payloads(sky.snapshot_of(records).aid.joined_aux(), icd.HUI)
     return struct.unpack("<Iddi6h8fI", payload)
 
 
@@ -73,7 +73,7 @@ def test_hui_flags_only_what_is_known_from_whichever_feed():
     few = [record(0)]
     ionosphere = GpsIonosphere.seen_at(NOW.day_start, [2**-30, 0, 0, 0, 2048, 0, 0, 0])
     offset = GpsUtc.seen_at(NOW.day_start, 2**-29, 2**-48, 405504, NOW.week % 256)
-    assert sky.snapshot_of(few).aid.aux == b""
+    assert sky.snapshot_of(few).aid.joined_aux() == b""
     assert hui([*few, ionosphere])[-1] == 4
     assert hui([*few, offset])[1:] == (2**-29, 2**-48, 405504, 2408, 18, 2441, 7, 18, *[0] * 9, 2)
     assert hui([*sky.ephemerides(), ionosphere, offset])[-1] == 7
@@ -88,7 +88,11 @@ def test_the_health_mask_clears_the_unhealthy_and_the_absent():
 def test_health_is_not_flagged_while_a_satellite_may_merely_be_unheard():
     one_station = [SKY.ephemeris(n, toe(-2 * (n % 6))) for n in range(1, 32)]
     cut_almanac = [ephemeris.as_almanac(NOW) for ephemeris in one_station]
-    assert sky.snapshot_of(one_station).aid.aux == sky.snapshot_of(cut_almanac).aid.aux == b""
+    assert (
+        sky.snapshot_of(one_station).aid.joined_aux()
+        == sky.snapshot_of(cut_almanac).aid.joined_aux()
+        == b""
+    )
     whole = [*cut_almanac[1:], replace(cut_almanac[0], svid=32)]
     assert hui(whole)[0] == 0xFFFFFFFE
 

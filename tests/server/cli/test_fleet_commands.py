@@ -57,8 +57,12 @@ async def test_receivers(server, run, tmp_path):
     await aided(server, "[b]van")
     assert "SIMULATED" in (await run("receivers", "poll", "[b]van", "MON-VER")).stdout
     assert "[b]van  yes" in (await run("receivers", "--online")).stdout
-    assert (await run("receivers", "place", "[b]van", "--lat", "-1", "--lon", "2")).exit_code == 0
-    assert "lat" in (await run("receivers", "place", "[b]van", "--lat", "91", "--lon", "2")).stderr
+    assert (
+        await run("receivers", "position", "[b]van", "--lat", "-1", "--lon", "2")
+    ).exit_code == 0
+    assert (
+        "lat" in (await run("receivers", "position", "[b]van", "--lat", "91", "--lon", "2")).stderr
+    )
     shown = json.loads((await run("receivers", "show", "[b]van", "--json")).stdout)
     assert (shown["generation"], shown["fixed_position"]["lat"]) == (5, -1)
     assert "Connected from 127.0.0.1" in (await run("receivers", "show", "[b]van")).stdout
@@ -74,7 +78,7 @@ async def test_simulate(server):
     )
     out, err = await process.communicate()
     assert process.returncode == 1
-    assert b"Of 3 simulated receivers, 3 have a fix" in out
+    assert b"3 simulated receivers: 3 with a fix" in out
     assert b"beyond its claim" in err
 
 

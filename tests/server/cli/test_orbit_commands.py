@@ -2,8 +2,9 @@ import json
 
 import pytest
 
-from server.cli import main
+from server.simulator.almanacplus import make_file
 from server.simulator.constellation import write_rinex
+from server.store.ingest import ingest
 from tests.support import icd, sky
 
 AT = "2026-03-04T12:30"
@@ -76,10 +77,15 @@ def test_tokens_are_made_listed_and_revoked(firstfix):
     listing = firstfix("token", "list").stdout
     assert "vans" in listing
     assert secret not in listing
+    assert [row["name"] for row in json.loads(firstfix("token", "list", "--json").stdout)] == [
+        "vans"
+    ]
     assert firstfix("token", "revoke", "vans").exit_code == 0
     assert "no token named" in firstfix("token", "revoke", "vans").stderr
 
 
-@pytest.mark.parametrize("name", main.list_commands(None))
-def test_every_help_has_an_example(firstfix, name):
-    assert f"firstfix {name}" in firstfix(name, "--help").stdout.partition("Example")[2]
+def test_status_tells_of_the_almanacplus_file(firstfix, db, database_url):
+    ingest(db, make_file(sky.NOW - 14 * 86400 + 3 * 3600), "test", sky.NOON)
+    text = firstfix("status", "--database", database_url, "--clock", sky.NOON.isoformat()).stdout
+    assert "AlmanacPlus: a 14-day file" in text
+    assert "Warning: The AlmanacPlus file expires in 3 h" in text

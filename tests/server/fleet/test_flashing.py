@@ -42,5 +42,5 @@ def test_whatever_happens_the_receiver_navigates_again(faults, bytes_lost, downl
         for reply in replies:
             link.on_reply(reply, now_s)
     assert (link.due_s > 10**6, flash.halted) == (True, False)
-    assert (known.flash == FILE.digest) == ("done" in outcomes)
+    assert (known.flash == FILE.sha256) == ("done" in outcomes)
     assert flash.held == FILE.data or "done" not in outcomes

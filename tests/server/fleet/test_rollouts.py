@@ -53,7 +53,7 @@ async def test_flashing_then_skipping_then_forcing(fleet):
     assert (receiver.flash.held, receiver.complaints) == (ALP, [])
     shown = await fleet.call("GET /v1/rollouts/1")
     assert shown["receivers"] == [
-        {"id": "a", "state": "done", "bytes": 3000, "attempts": 1, "cause": None}
+        {"id": "a", "state": "done", "bytes": 3000, "attempts": 1, "reason": None}
     ]
     assert [r["id"] for r in (await fleet.call("GET /v1/rollouts"))["rollouts"]] == [3, 2, 1]
 
@@ -75,7 +75,7 @@ async def test_a_dead_link_gets_stop_first_on_the_next_connection_even_if_cancel
     await roll(fleet, ["a"])
     await clock.until(lambda: link.closed)
     await clock.advance(2)
-    assert view(fleet)["receivers"][0]["cause"] == "it is offline"
+    assert view(fleet)["receivers"][0]["reason"] == "it is offline"
     assert (await fleet.call("DELETE /v1/rollouts/1"))["state"] == "cancelled"
     silent = await fleet.peer("id=a")
     await silent.send(Frame(AID_ALP, b"\x01").encode())  # the old chunk's ACK
@@ -84,7 +84,7 @@ async def test_a_dead_link_gets_stop_first_on_the_next_connection_even_if_cancel
     assert (silent.data.count(STOP), silent.data.count(bytes(700) + STOP)) == (3, 1)
     await fleet.receiver("a", link.receiver)
     await clock.advance(4)
-    assert (link.receiver.flash.halted, fleet.stored("a")["flash"]) == (False, "partial")
+    assert (link.receiver.flash.halted, fleet.stored("a")["flash"]["state"]) == (False, "partial")
 
 
 async def test_cancelling_stops_a_download_under_way(fleet, clock):
@@ -98,7 +98,7 @@ async def test_cancelling_stops_a_download_under_way(fleet, clock):
 
 async def test_it_waits_for_the_offline_and_keeps_to_its_file(fleet, clock):
     rollout = await roll(fleet, ["a"])
-    assert rollout["receivers"][0]["cause"] == "it has never connected"
+    assert rollout["receivers"][0]["reason"] == "it has never connected"
     await fleet.store(make_file(sky.NOW, size=3000, seed=2))
     await clock.advance(10)
     flash = (await fleet.receiver("a")).receiver.flash
@@ -126,7 +126,7 @@ async def test_it_halts_when_too_many_fail(fleet):
     rollout = await finished(fleet)
     assert (rollout["state"], sorted(states(fleet))) == ("halted", ["failed"] * 2 + ["waiting"] * 2)
     failed = (await fleet.call("GET /v1/rollouts/1?state=failed"))["receivers"][0]
-    assert (failed["attempts"], failed["cause"]) == (5, "NAK to the chunk at byte 0")
+    assert (failed["attempts"], failed["reason"]) == (5, "NAK to the chunk at byte 0")
     assert not any(receiver.flash.halted for receiver in receivers)
 
 
@@ -206,7 +206,7 @@ async def test_receivers_that_take_no_almanacplus_are_left_out_or_skipped(fleet,
     await clock.advance(3)
     assert [r["id"] for r in (await roll(fleet, "all"))["receivers"]] == ["old"]
     await roll(fleet, ["m8"])
-    assert "from M8 on" in (await finished(fleet, 2))["receivers"][0]["cause"]
+    assert "from M8 on" in (await finished(fleet, 2))["receivers"][0]["reason"]
     await clock.advance(2)
     assert (states(fleet, 2), fleet.stored("m8")["flash"]) == (["skipped"], None)
 

@@ -43,7 +43,7 @@ def target(request, tmp_path):
 def test_a_copy_is_whole_can_be_worked_on_and_is_never_overwritten(db, target, firstfix):
     source = db.engine.url.render_as_string(hide_password=False)
     result = firstfix("copy", target, "--database", source)
-    assert "1 receivers, 1 rollouts" in result.output
+    assert "1 receiver, 1 rollout" in result.output
     assert PASSWORD not in result.output
     with closing(Database(target)) as copy:
         assert contents(copy) == contents(db)

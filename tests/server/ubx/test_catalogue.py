@@ -36,7 +36,7 @@ def test_a_frames_variant_is_found(key, payload, layout):
     [("NAV-SVINFO", 0x0130), ("ubx-mon_hw", 0x0A09), ("NMEA-DTM", 0xF00A), ("pubx,04", 0xF104)],
 )
 def test_names_give_keys(name, key):
-    assert catalogue.key_of(name) == key
+    assert catalogue.KEYS[catalogue.canonical(name)] == key
 
 
 def test_sentences_have_the_specified_keys(data):

@@ -25,7 +25,7 @@ async def test_the_configured_duration_else_the_furthest(serve, http, preferred,
     for content in file(3), file(14, 2), file(14, 9), file(1):
         assert (await client.post("/v1/alp", data=content)).status == 201
     assert (await client.post("/v1/alp", data=file(1))).status == 200
-    assert (await served(client))["sha256"] == AlpFile(file(3) if days == 3 else file(14, 2)).digest
+    assert (await served(client))["sha256"] == AlpFile(file(3) if days == 3 else file(14, 2)).sha256
 
 
 @pytest.mark.parametrize(
@@ -36,7 +36,7 @@ async def test_the_configured_duration_else_the_furthest(serve, http, preferred,
         (file(14, 15), 422, "expired at 2026-03-03"),
         (file(14, -30), 422, "begins only at"),
         (file(14, mark=SYNTHETIC_MARK), 422, "synthetic"),
-        (bytes(2**17 + 1), 413, "larger than 131,072"),
+        (bytes(2**17 + 1), 413, "over 131,072 bytes, the most for an AlmanacPlus file"),
     ],
     ids=range(6),
 )

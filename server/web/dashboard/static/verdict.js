@@ -4,7 +4,6 @@ import { counted, GNSS, number } from "./format.js";
 
 // In a smaller fleet, a few receivers indoors would be the majority.
 const FLEET_TO_JUDGE = 5;
-const SATELLITES_FOR_A_FIX = 4;
 
 const listed = (names) => new Intl.ListFormat("en-GB").format(names);
 
@@ -21,11 +20,6 @@ export function verdict(status, feeds, fleet) {
   if (!status.ready)
     return { tone: "bad", title: "Receivers are not getting enough orbits for a fix", reasons };
 
-  if (status.gnss.gps.ephemerides < SATELLITES_FOR_A_FIX) {
-    reasons.push(
-      "Too few GPS ephemerides are valid for a fix, and receivers before u-blox 8 take no others.",
-    );
-  }
   if (fleet && fleet.known >= FLEET_TO_JUDGE && !fleet.online) {
     reasons.push(`None of the ${number(fleet.known)} known receivers is online.`);
   }

@@ -90,7 +90,7 @@ def test_a_capture_gives_back_what_was_served():
     messages = sky.snapshot_of(records).aid
     absent = Frame(aid.EPH.key, bytes([32]) + bytes(7)).encode() + aid.EPH.encode(svid=32)
     noise = Sentence(b"GPTXT,hello").encode() + b"\0\xff"
-    capture = noise.join([messages.aux, *messages.ephemerides.values(), absent])
+    capture = noise.join([messages.joined_aux(), *messages.ephemerides.values(), absent])
     keys, damage = read(capture + b"".join(messages.almanacs.values()))
     assert damage == []
     assert {r.key for r in records if r.kind != "leap_seconds"} < set(keys)

@@ -182,7 +182,7 @@ async def test_uploading_a_file_and_running_and_cancelling_a_rollout(page, serve
     await page.get_by_label("Upload an ALP file").set_input_files(file_of("b.alp", data))
     await expect(fact(page, "Life left")).to_have_text("13.9 days")
 
-    await page.get_by_label("Ids").fill(f"{MARKUP_ID}\nabsent")
+    await page.get_by_label("Ids").fill(f"{MARKUP_ID},\nabsent")
     await press(page, "Start rollout")
     await agree(page, "Go back")
     await press(page, "Start rollout")
@@ -220,6 +220,13 @@ async def test_converting_and_looking_things_up_under_token_access(page, serve, 
     point = card(page, "A point")
     await expect(fact(point, "Latitude")).to_contain_text("47.286352338")
     await expect(fact(point, "Shift")).to_have_text("150.3 m north, 85.5 m east, 47.7 m down")
+
+    await page.get_by_label("Latitude").fill("46.5, 7.5")
+    await page.keyboard.press("Tab")
+    await expect(fact(point, "Longitude")).to_contain_text("7.5009")
+    wide = ("lat,lon\n" + "47.285,8.565\n" * 2000).encode("utf-16")
+    await page.get_by_label("Convert a file").set_input_files(file_of("wide.csv", wide))
+    await expect(card(page, "A file")).to_contain_text("horizontal shift, over the first")
 
     dragged = await page.evaluate_handle(
         """(text) => {
@@ -275,14 +282,13 @@ async def test_the_verdict_names_each_trouble(page, serve, db):
     await page.goto(f"http://{server.http}/")
     status = server.services.state.describe()
     healthy = {"known": 10, "online": 10, "with_fix": 5}
-    no_gps = {"gnss": {"gps": {"ephemerides": 3}}}
     failing = [{"name": name, "failures": 1, "runs": []} for name in "ab"]
     for changes, feeds, fleet, tone, words in [
         ({}, [], healthy, "good", "Serving 31 current ephemerides of GPS."),
         ({}, [], healthy | {"with_fix": 4}, "warn", "Only 4 of the 10"),
         ({}, [], {"known": 4, "online": 4, "with_fix": 0}, "good", "getting good aiding"),
         ({}, failing, healthy, "warn", "The feeds a and b are failing."),
-        (no_gps, [], healthy, "warn", "Too few GPS"),
+        ({"warnings": ["Only 7."]}, [], healthy, "warn", "Only 7."),
         ({"problems": ["Serving from memory."]}, None, None, "warn", "from memory"),
         ({"clock_ok": False, "ready": False}, [], healthy, "bad", "the clock looks wrong"),
     ]:

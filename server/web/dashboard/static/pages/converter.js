@@ -15,10 +15,16 @@ const LABELS = {
   columns: "Columns",
 };
 
-const accuracy = (value) => ["Accuracy", value === null ? "Not known" : `About ${value} m`];
+function accuracy(value, warnings) {
+  const where = warnings.some(({ code }) => code === "outside_area") ? " in the area of use" : "";
+  return ["Accuracy", value === null ? "Not known" : `About ${value} m${where}`];
+}
+
 // The API's messages name its parameters, which here are controls.
 const reworded = (message) =>
-  message.replace(/`(corrected|skip_bad|columns)`/g, (_, name) => `"${LABELS[name]}"`);
+  message
+    .replace("use `from_ecef`", 'use "firstfix convert --from-ecef"')
+    .replace(/`(corrected|skip_bad|columns)`/g, (_, name) => `"${LABELS[name]}"`);
 const cautions = (warnings) => warnings.map(({ message }) => notice("warn", reworded(message)));
 const toward = (value, ahead, back) => `${metres(Math.abs(value))} ${value < 0 ? back : ahead}`;
 
@@ -41,7 +47,7 @@ function pointResult([point, dms, shift], target) {
       ["Latitude", angle("lat")],
       ["Longitude", angle("lon")],
       ["Height", h("code", `${point.height.toFixed(3)} m`)],
-      accuracy(point.accuracy_m),
+      accuracy(point.accuracy_m, point.warnings),
     ]),
     cautions(point.warnings),
   ];
@@ -51,7 +57,9 @@ async function convertFile(file, query) {
   const reply = await request("POST", "v1/convert", query, file);
   const head = new Uint8Array(await file.slice(0, HEAD_BYTES).arrayBuffer());
   // A line cut short could pass for another point.
-  const wholeLines = file.size > HEAD_BYTES ? head.slice(0, head.lastIndexOf(10) + 1) : head;
+  let end = head.lastIndexOf(10) + 1;
+  if (head[0] === 0xff && end % 2) end += 1; // the rest of UTF-16's line feed
+  const wholeLines = file.size > HEAD_BYTES ? head.slice(0, end) : head;
   const [blob, shift] = await Promise.all([
     reply.blob(),
     send("POST", "dashboard/shift", new Blob([wholeLines]), query),
@@ -78,7 +86,7 @@ function fileResult({ file, blob, shift, preview, accuracyM, warnings }, href, t
     shift && `${file.size > HEAD_BYTES ? "the first " : ""}${counted(shift.points, "point")}`;
   return [
     shift && h("p.figure", h("strong", range), muted(` horizontal shift, over ${sample}`)),
-    facts([["File", `${download}, ${bytes(blob.size)}`], accuracy(accuracyM)]),
+    facts([["File", `${download}, ${bytes(blob.size)}`], accuracy(accuracyM, warnings)]),
     cautions(warnings),
     h("pre.preview", { tabindex: 0, "aria-label": "The first lines" }, preview),
     h("div.actions", h("a.button.primary", { href, download }, "Download")),
@@ -116,6 +124,7 @@ export function converter(parameters) {
   async function showPoint() {
     const query = { ...datums(), ...typed() };
     if (pointOut.isConnected) remember(query);
+    pointOut.classList.remove("stale");
     if (!query.lat || !query.lon)
       return show(
         pointOut,
@@ -171,7 +180,15 @@ export function converter(parameters) {
 
   corrected.onchange = convertBoth;
   columns.onchange = skipBad.onchange = updateFile;
-  lat.onchange = lon.onchange = () => [from, to].forEach((picker) => picker.find());
+  lat.oninput = lon.oninput = height.oninput = () => pointOut.classList.add("stale");
+  height.onchange = updatePoint;
+  lat.onchange = lon.onchange = () => {
+    // A point that was pasted whole from a map.
+    const pair = lat.value.match(/^\s*(-?\d+\.\d+)\s*,\s*(-?\d+\.\d+)\s*$/);
+    if (pair) [, lat.value, lon.value] = pair;
+    [from, to].forEach((picker) => picker.find());
+    updatePoint();
+  };
   const options = h(
     "div.actions",
     h("button", { type: "button", onclick: swap }, "Swap"),

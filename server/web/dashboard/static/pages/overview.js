@@ -31,7 +31,7 @@ function tile(title, href, value, about, tone, share) {
 }
 
 function tiles(status, fleet) {
-  const served = status.satellites.filter((one) => one.ephemeris_until).length;
+  const served = status.satellites.filter((one) => one.valid_until).length;
   const known = status.satellites.length;
   const { alp } = status;
   const life =
@@ -96,6 +96,13 @@ function feedTable(feeds, run) {
     return empty(
       "No feed is configured",
       "Add one to the settings, or import orbits by hand:",
+      command("firstfix import FILE"),
+    );
+  }
+  if (feeds.every((feed) => !feed.next_run && !feed.runs.length)) {
+    return empty(
+      "Fetching is off",
+      "Start the server without --no-fetch, or import orbits by hand:",
       command("firstfix import FILE"),
     );
   }

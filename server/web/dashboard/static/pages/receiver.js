@@ -25,11 +25,13 @@ const LOSSES = {
   cold: "forgets its orbits, time and position",
 };
 
-function flashState({ flash }, served) {
+function flashState({ flash, online }, served) {
   if (!flash) return "Not flashed by this server";
-  if (flash === "halted") return badge("bad", "Download cut off");
-  if (flash === "partial") return badge("warn", "Download given up");
-  return flash === served?.sha256 ? "The file served now" : `Another file, ${flash.slice(0, 8)}`;
+  if (flash.state === "downloading")
+    return online ? badge("busy", "In a download") : badge("bad", "Download cut off");
+  if (flash.state === "partial") return badge("warn", "Download given up");
+  const { sha256 } = flash;
+  return sha256 === served?.sha256 ? "The file served now" : `Another file, ${sha256.slice(0, 8)}`;
 }
 
 function details(one, status) {
@@ -131,7 +133,7 @@ export function receiver({ id = "" }, refresh) {
     if (
       !(await confirm(
         `Flash ${id}?`,
-        "It stops navigating while the AlmanacPlus file is written.",
+        "It stops navigating while the AlmanacPlus file is written. If it has that file, it is left alone.",
         "Flash",
       ))
     )

@@ -42,8 +42,8 @@ function noReceivers(links) {
     : "";
   return empty(
     "No receiver has connected yet",
-    `${unnamed}Point a gateway at the gateway port and have it begin with the line below, or try "firstfix simulate 10".`,
-    command("FIRSTFIX id=truck-17 baud=9600"),
+    `${unnamed}Point a gateway at the gateway port, 4643 by default, and have it begin with the line below. The token is needed only under token access. "firstfix bridge" does that for a serial port, and "firstfix simulate 10" needs no hardware.`,
+    command("FIRSTFIX id=truck-17 baud=9600 token=…"),
   );
 }
 

@@ -57,9 +57,9 @@ function targets(one) {
   function detail(target) {
     if (target.state === "running")
       return [meter(sent(target), [["busy", target.bytes / one.file.bytes]]), muted(sent(target))];
-    if (target.state === "skipped" && !target.cause) return "It had this file already";
-    if (!target.cause) return none();
-    return capital(target.cause);
+    if (target.state === "skipped" && !target.reason) return "It had this file already";
+    if (!target.reason) return none();
+    return capital(target.reason);
   }
   return table(
     one.receivers,
@@ -93,6 +93,8 @@ export function rollout({ id = "" }, refresh) {
       "Downloads under way are stopped, which leaves those receivers with no file. Those that are done keep theirs.";
     if (!(await confirm(`Cancel rollout ${id}?`, consequence, "Cancel rollout"))) return;
     await attempt(result, async () => void (await send("DELETE", path)));
+    // The button that has the focus is about to go.
+    document.querySelector("main").focus();
     refresh();
   }
 

@@ -49,7 +49,7 @@ function starter() {
     autocapitalize: "off",
     placeholder: "truck-17 truck-18",
   });
-  const named = field("Ids, with spaces or lines between", ids);
+  const named = field("Ids, with spaces, commas or lines between", ids);
   const file = h("select");
   const concurrency = input({ type: "number", min: 1, max: 10_000, value: 50, required: true });
   const force = h("input", { type: "checkbox" });
@@ -62,17 +62,13 @@ function starter() {
   let known = 0;
 
   async function submit() {
-    const names = who.value === "all" ? null : [...new Set(ids.value.split(/\s+/).filter(Boolean))];
+    const names = who.value === "all" ? null : [...new Set(ids.value.split(/[\s,]+/).filter(Boolean))];
     if (names?.length === 0) return show(result, notice("bad", "Name at least one receiver."));
     const consequence = `Each stops navigating while it is flashed, up to ${number(+concurrency.value)} at a time. Those that are offline are flashed when they connect.`;
-    if (
-      !(await confirm(
-        `Flash ${counted(names?.length ?? known, "receiver")}?`,
-        consequence,
-        "Flash",
-      ))
-    )
-      return;
+    const question = names
+      ? `Flash ${counted(names.length, "receiver")}?`
+      : `Flash those of the ${number(known)} known that take the file?`;
+    if (!(await confirm(question, consequence, "Flash"))) return;
     attempt(result, async () => {
       const plan = {
         receivers: names ?? "all",
