@@ -14,11 +14,12 @@ _RUN = struct.Struct("<II")
 class Overlay:
     """`saved` is what `bytes(overlay)` gave for the same file. `writes` counts those since."""
 
-    __slots__ = ("_changed", "_pages", "file", "writes")
+    __slots__ = ("_changed", "_pages", "file", "pristine", "writes")
 
     def __init__(self, file: AlpFile, saved: bytes = b"") -> None:
         self.file = file
         self.writes = 0
+        self.pristine = True
         self._pages: dict[int, bytearray] = {}
         # For each page, a bit for each byte that `write` has set.
         self._changed: dict[int, int] = {}
@@ -31,7 +32,8 @@ class Overlay:
     def read(self, offset: int, size: int) -> bytes:
         """In bytes, and shortened at the end of the file."""
         data = self.file.data[offset : offset + size]
-        if not self._pages:
+        starts = range(offset - offset % _PAGE_BYTES, offset + size, _PAGE_BYTES)
+        if self._pages.keys().isdisjoint(starts):
             return data
         patched = bytearray(data)
         for start, low, high in _spans(offset, len(data)):
@@ -74,6 +76,7 @@ class Overlay:
     def _put(self, offset: int, data: bytes) -> None:
         if not 0 <= offset <= len(self.file.data) - len(data):
             raise AlpError("the write does not lie inside the file")
+        self.pristine = False
         for start, low, high in _spans(offset, len(data)):
             if start not in self._pages:
                 self._pages[start] = bytearray(self.file.data[start : start + _PAGE_BYTES])

@@ -2,6 +2,7 @@
 
 import select
 import socket
+import struct
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
@@ -11,8 +12,12 @@ from benchmarks.measure import Result
 from benchmarks.servers import Running, bare_server, firstfix_server
 from server.ubx.framing import MAX_BAUD, Frame
 
-# What a real receiver asks for first: the header.
-REQUEST = Frame(0x0B32, bytes.fromhex("1001 0000 2a00 0000 0000 2000 00000000")).encode()
+# As many words as a real receiver asks for, from all over the file. The first is the header.
+_REQUESTS = [
+    Frame(0x0B32, struct.pack("<BBHH10x", 16, 1, 42 * number, 42)).encode()
+    for number in range(1000)
+]
+REQUEST = _REQUESTS[0]
 REPLY_BYTES = len(REQUEST) + 84
 _LINKS = 50
 _ROUNDS, _ROUND_S = 15, 1.0
@@ -26,15 +31,26 @@ def run() -> Iterator[Result]:
             server: [_link(server, n, stack) for n in range(_LINKS)] for server in (ours, bare)
         }
         time.sleep(_SETTLE_S)
-        rounds = [(*_round(ours, links[ours]), *_round(bare, links[bare])) for _ in range(_ROUNDS)]
+        yield _compare("ALPSRV", links, 0.5)
+        for link in links[ours]:
+            _write_back(link)
+        yield _compare("ALPSRV, to receivers that have written", links, None)
+
+
+def _compare(name: str, links: dict[Running, list[socket.socket]], target: float | None) -> Result:
+    rounds = [[x for pair in links.items() for x in _round(*pair)] for _ in range(_ROUNDS)]
     ours_hz, ours_us, bare_hz, bare_us = map(median, zip(*rounds, strict=True))
     detail = (
         f"{ours_hz:,.0f} against {bare_hz:,.0f} a second; "
         f"{ours_us:.1f} against {bare_us:.1f} us of the server's CPU each."
     )
-    yield Result("ALPSRV", ours_hz / bare_hz, "x bare BufferedProtocol", detail, at_least=0.5)
-    # The client shares the machine, and could be what holds the bare server back.
-    yield Result("ALPSRV, for the same CPU", bare_us / ours_us, "x bare BufferedProtocol")
+    return Result(name, ours_hz / bare_hz, "x bare BufferedProtocol", detail, at_least=target)
+
+
+def _write_back(link: socket.socket) -> None:
+    """From then on it shares no reply with others."""
+    file_id = link.recv(1024)[12:14]  # of the last round's last reply
+    link.send(Frame(0x0B32, struct.pack("<BBHH", 8, 255, 50, 1) + file_id + b"ok").encode())
 
 
 def _link(server: Running, number: int, stack: ExitStack) -> socket.socket:
@@ -59,6 +75,6 @@ def _round(server: Running, links: list[socket.socket]) -> tuple[float, float]:
             for number, _ in poller.poll(1):
                 if len(by_number[number].recv(1024)) != REPLY_BYTES:
                     raise RuntimeError("a reply has the wrong length")
-                by_number[number].send(REQUEST)
+                by_number[number].send(_REQUESTS[count % len(_REQUESTS)])
                 count += 1
     return count / _ROUND_S, (server.cpu_s - cpu_s) / count * 1e6

@@ -60,6 +60,12 @@ def encode_frame(key: int, payload: bytes) -> bytes:
     return SYNC + body + _checksum(body)
 
 
+def lone_payload(data: bytes, header: bytes) -> bytes | None:
+    """A short cut past a scanner, if `data` is just one short frame with these first six bytes."""
+    whole = len(data) == FRAME_OVERHEAD + header[4] and data[:6] == header
+    return data[6:-2] if whole and data[-2:] == _checksum(data[2:-2]) else None
+
+
 def _checksum(body: bytes) -> bytes:
     """The sum of the bytes and the sum of the running sums, each modulo 256.
 
@@ -109,31 +115,20 @@ def _running_xors(data: bytes) -> bytes:
 class Scanner:
     """Gives the same packets however the stream is split. Checksums are verified."""
 
-    __slots__ = ("_pending", "bad_checksums")
+    __slots__ = ("bad_checksums", "pending")
 
     def __init__(self) -> None:
-        self._pending = b""
+        self.pending = b""
         self.bad_checksums = 0
 
     @property
     def waiting(self) -> bool:
         """Whether a frame has begun and not ended."""
-        return self._pending.startswith(SYNC)
+        return self.pending.startswith(SYNC)
 
     def feed(self, data: bytes) -> list[Packet]:
-        packets, self._pending = self._scan(self._pending + data)
+        packets, self.pending = self._scan(self.pending + data)
         return packets
-
-    def lone_payload(self, data: bytes, header: bytes) -> bytes | None:
-        """A short cut past `feed`, if `data` is just one short frame with these first six bytes."""
-        if (
-            len(data) == FRAME_OVERHEAD + header[4]
-            and data[:6] == header
-            and not self._pending
-            and data[-2:] == _checksum(data[2:-2])
-        ):
-            return data[6:-2]
-        return None
 
     def resync(self) -> list[Packet]:
         """Give up on unfinished frames that have whole packets behind them.
@@ -141,12 +136,12 @@ class Scanner:
         Such a header was false. A frame that merely arrives slowly is kept.
         """
         released: list[Packet] = []
-        rest = self._pending
+        rest = self.pending
         while rest.startswith(SYNC):
             packets, rest = self._scan(rest[len(SYNC) :])
             if packets:
                 released += packets
-                self._pending = rest
+                self.pending = rest
         return released
 
     def _scan(self, data: bytes) -> tuple[list[Packet], bytes]:
