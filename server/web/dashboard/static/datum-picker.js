@@ -6,8 +6,8 @@ import { afterTyping, input, tick } from "./forms.js";
 import { badge } from "./parts.js";
 
 function about(datum) {
-  const accuracy = datum.accuracy_m ? `, good to ${datum.accuracy_m} m` : "";
   const flaw = { wrong: "Known error", doubtful: "In doubt" }[datum.erratum?.kind];
+  const accuracy = datum.accuracy_m && !flaw ? `, good to ${datum.accuracy_m} m` : "";
   return [
     h("strong", datum.code),
     ` ${datum.name} `,

@@ -5,14 +5,28 @@ import { GNSS } from "../format.js";
 import { empty } from "../parts.js";
 
 const RADIUS = 150;
+const NAME_WIDTH = 22;
 
 function at(azimuthDeg, elevationDeg) {
   const [turn, reach] = [(azimuthDeg * Math.PI) / 180, RADIUS * (1 - elevationDeg / 90)];
   return { x: (reach * Math.sin(turn)).toFixed(1), y: (-reach * Math.cos(turn)).toFixed(1) };
 }
 
-function mark({ satellite, gnss, azimuth_deg: azimuth, elevation_deg: elevation, reason }, named) {
-  const { x, y } = at(azimuth, elevation);
+/** Moves a name just clear of those that are `taken`, and takes that place. */
+function clearOf(taken, place) {
+  let [x, y] = [+place.x, +place.y];
+  for (const other of taken) {
+    if (Math.hypot(x - other.x, y - other.y) >= NAME_WIDTH) continue;
+    const away = Math.atan2(y - other.y, x - other.x);
+    [x, y] = [other.x + NAME_WIDTH * Math.cos(away), other.y + NAME_WIDTH * Math.sin(away)];
+  }
+  taken.push({ x, y });
+  return { x, y };
+}
+
+function mark(one, named, taken) {
+  const { satellite, gnss, azimuth_deg: azimuth, elevation_deg: elevation, reason } = one;
+  const { x, y } = named ? clearOf(taken, at(azimuth, elevation)) : at(azimuth, elevation);
   const about = `${satellite}: elevation ${elevation}°, azimuth ${azimuth}°${reason ? `. Not served: ${reason}` : ""}`;
   return svg(
     `g.satellite.${gnss}.${reason ? "unserved" : ""}`,
@@ -37,6 +51,7 @@ export function skyPlot(satellites, named) {
     served.filter((one) => one.gnss === gnss).length,
   ]);
   key.push(["unserved", "Not served", satellites.length - served.length]);
+  const taken = [];
   return h(
     "figure.sky",
     svg(
@@ -58,7 +73,7 @@ export function skyPlot(satellites, named) {
         satellites
           .filter((one) => named.includes(one.gnss) === isNamed)
           .toReversed()
-          .map((one) => mark(one, isNamed)),
+          .map((one) => mark(one, isNamed, taken)),
       ),
     ),
     h(
