@@ -32,6 +32,7 @@ def upgrade() -> None:
         sa.Column("node", sa.Integer, index=True),
         sa.Column("online", sa.Boolean, nullable=False),
         sa.Column("linked", sa.DateTime),
+        sa.Column("turn", sa.BigInteger),
         sa.Column("token", sa.String(64)),
         sa.Column("last_seen", sa.DateTime),
         sa.Column("fix", sa.Boolean),

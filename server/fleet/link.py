@@ -135,6 +135,9 @@ class Link(asyncio.BufferedProtocol):
             self._transport.close()
 
     def refuse(self, cause: str) -> None:
+        if self._peer_done and not self._early and self._hello in (None, Hello()):
+            self.close(cause)  # a balancer's health check, which hangs up without a word
+            return
         # A registration packet is not named, since it may be a token.
         said = self._hello and isinstance(self._end, Listener) and self._end.naming == "hello"
         name = self.identity.id if self.identity else self._hello and said and self._hello.id
@@ -146,7 +149,7 @@ class Link(asyncio.BufferedProtocol):
         if self._closed:
             return
         now_s, settings = self._clock.monotonic(), self._gateway.settings
-        if self.session is None:
+        if self.session is None or self.session.receiver is not receiver:
             accuracy_s = settings.clock_accuracy_s + settings.link_delay_s
             profile = profile_for(receiver.id, settings.profiles)
             # Links that began together should not all be refreshed together.

@@ -62,7 +62,6 @@ class Receiver:
     flash_ends: int | None = None
     counts: defaultdict[str, int] = field(default_factory=lambda: defaultdict(int))
     urgent: bool = False
-    loaded: bool = False
     overlay: Overlay | None = None
     # The digest and overlay in the database, until a file is served.
     _stored_alp: tuple[str | None, bytes] = None, b""
@@ -110,7 +109,7 @@ class Receiver:
             self.store_again()
 
     def adopt(self, row: Mapping[str, Any], utc: datetime, now_s: float) -> None:
-        """Take from the database whatever this link has not found out for itself."""
+        """Take from the database, once, whatever this link has not found out for itself."""
         details = row.get("details") or {}
         for source, names in (row, _COLUMNS), (details, _DETAILS):
             for name in names:
@@ -126,9 +125,7 @@ class Receiver:
         self.take_older_writes(row.get("alp_digest"), row.get("overlay") or b"")
         self._events = self._events or details.get("events", [])
         for name, count in details.get("counts", {}).items():
-            own = self.counts[name]
-            self.counts[name] = max(own, count) if self.loaded else own + count
-        self.loaded = True
+            self.counts[name] += count
         if not self.last_fix and (stored := row.get("position")):
             age_s = (utc - datetime.fromisoformat(stored["time"])).total_seconds()
             # From the future by more than a little, it is of another era, and of no known age.

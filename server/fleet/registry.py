@@ -45,12 +45,13 @@ _MAX_UNSTORED_RESULTS = 100
 
 @dataclass(eq=False, slots=True)
 class _Entry:
-    """`claim_s` is when its link asked for the id."""
+    """`claim_s` is when its link asked for the id. `turn` is its row's, once that is loaded."""
 
     receiver: Receiver
     identity: Identity
     link: "Link | None" = None
     claim_s: float = 0.0
+    turn: int | None = None
     stored_s: float = 0.0
 
 
@@ -98,9 +99,7 @@ class Registry:
         entry.receiver.note(f"Connected from {link.address}", now_s)
         link.on_close.append(partial(self._leave, name, entry))
         self.nudge()
-        return entry.receiver, entry.receiver.loaded or bool(
-            self.error or self._state.database_error
-        )
+        return entry.receiver, bool(entry.turn or self.error or self._state.database_error)
 
     def start(self) -> None:
         self._task = asyncio.create_task(self._run())
@@ -192,7 +191,7 @@ class Registry:
             claim_s, identity = entry.claim_s, entry.identity
             claims[name] = entry, claim_s
             linked = utc - timedelta(seconds=now_s - claim_s)
-            outbox.claims.append(Claim(name, identity.token, identity.proven, linked))
+            outbox.claims.append(Claim(name, identity.token, identity.proven, linked, entry.turn))
         stored = self._due(now_s)
         if len(self._unclaimed) > _MAX_CLAIMS or self._queue or len(stored) == _MAX_ROWS:
             self.nudge()
@@ -244,7 +243,9 @@ class Registry:
                 elif entry.claim_s == claim_s:
                     self._yield(name, row)
         for name in inbox.held.keys() & self._entries.keys():
-            self._entries[name].receiver.fixed_position = inbox.held[name]
+            # One that is not loaded may yet prove to be a stranger.
+            if (entry := self._entries[name]).turn:
+                entry.receiver.fixed_position = inbox.held[name]
         for name in (inbox.lost & self._entries.keys()) - self._unclaimed.keys():
             self._yield(name, f"{OUTBID}, or was deleted")
         for command in inbox.commands:
@@ -252,21 +253,27 @@ class Registry:
                 self._obey(command)
 
     def _grant(self, name: str, entry: _Entry, row: Row, claim_s: float) -> None:
-        receiver = entry.receiver
         if entry.claim_s == claim_s:
             del self._unclaimed[name]
-        if receiver.loaded and row.get("node") == self._node:
-            receiver.fixed_position = row["fixed_position"]
+        if entry.turn == row["turn"]:
+            entry.receiver.fixed_position = row["fixed_position"]
             return
-        receiver.adopt(row, self._clock.now(), self._clock.monotonic())
+        now_s = self._clock.monotonic()
+        if entry.turn:
+            # It has been on another server since, or was deleted, so what is remembered is stale.
+            entry.receiver = Receiver(name, entry.receiver.address, seen_s=now_s)
+            entry.receiver.note(f"Connected from {entry.receiver.address}", now_s)
+        entry.turn = row["turn"]
+        entry.receiver.adopt(row, self._clock.now(), now_s)
         if entry.link:
-            entry.link.start(receiver)
+            entry.link.start(entry.receiver)
 
     def _yield(self, name: str, cause: str) -> None:
-        overlay = self._entries[name].receiver.overlay
-        if overlay and (changes := overlay.changes()):
-            order = {"action": "underlay", "digest": overlay.file.sha256, "saved": changes.hex()}
-            self._passed_on[name] = order
+        """Its writes go to the very next turn alone, which can tell its own newer ones apart."""
+        turn, overlay = self._entries[name].turn, self._entries[name].receiver.overlay
+        if turn and overlay and (changes := overlay.changes()):
+            writes = {"digest": overlay.file.sha256, "saved": changes.hex()}
+            self._passed_on[name] = {"action": "underlay", "turn": turn + 1, **writes}
             self.nudge()
         link = self._link_of(name)
         self._forget(name)
@@ -298,7 +305,7 @@ class Registry:
 
         entry, link = self._entries.get(command.receiver), self._link_of(command.receiver)
         if command.order["action"] == "underlay":
-            if entry:
+            if entry and entry.turn == command.order["turn"]:
                 saved = bytes.fromhex(command.order["saved"])
                 entry.receiver.take_older_writes(command.order["digest"], saved)
         elif not link or not link.session:

@@ -1,5 +1,6 @@
 """A server's one transaction with the database about its links: all it has to tell and to ask."""
 
+import secrets
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -27,13 +28,15 @@ class Claim:
     """A link's bid for a receiver's id.
 
     `proven` is for a link that needs no further proof: its token is bound to the id, we dialled
-    it, or access is open. `linked` is when the link began.
+    it, or access is open. `linked` is when the link began, and `turn` is the row's as this
+    server remembers it.
     """
 
     receiver: str
     token: str | None
     proven: bool
     linked: datetime
+    turn: int | None = None
 
 
 @dataclass(slots=True)
@@ -126,6 +129,10 @@ def _pass_on(connection: Connection, orders: Mapping[str, dict[str, Any]]) -> No
         commands.tell(connection, [(row["node"], row["id"], orders[row["id"]]) for row in rows])
 
 
+def _first_turn() -> int:
+    return 1 + secrets.randbits(60)
+
+
 def _claim(
     connection: Connection, node: int, claims: Sequence[Claim], now: datetime
 ) -> Iterator[tuple[str, Row | str]]:
@@ -139,8 +146,8 @@ def _claim(
         name = claim.receiver
         values = {"node": node, "online": True, "token": claim.token, "linked": claim.linked}
         if (row := stored.get(name)) is None:
-            new.append({"id": name, **values})
-            yield name, {}
+            new.append({"id": name, "turn": _first_turn(), **values})
+            yield name, {"turn": new[-1]["turn"]}
             continue
         stranger = not claim.proven and row["token"] not in (None, claim.token)
         elsewhere = row["node"] not in (None, node)
@@ -157,8 +164,10 @@ def _claim(
                 # The owner's token is revoked, which frees the id but not what is private.
                 fixed = row["fixed_position"]
                 row |= {"position": None, "fixed_position": fixed and fixed | {"withheld": True}}
-            private = {key: row[key] for key in ("position", "fixed_position")}
-            changed.append({"name": name, **values, **private})
+            if row["turn"] is None or row["turn"] != claim.turn:
+                row["turn"] = (row["turn"] or _first_turn()) + 1
+            kept = {key: row[key] for key in ("position", "fixed_position", "turn")}
+            changed.append({"name": name, **values, **kept})
             yield name, row
     if new:
         connection.execute(table.insert(), new)

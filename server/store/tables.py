@@ -137,6 +137,9 @@ receivers = Table(
     Column("online", Boolean, nullable=False),
     # When its newest link began.
     Column("linked", Utc),
+    # One more each time a node loads the row, from a random start. So a node can tell whether
+    # what it remembers is still the latest, even if the row was deleted and made again.
+    Column("turn", BigInteger),
     # The digest of the token that owns the id.
     Column("token", String(64)),
     Column("last_seen", Utc),

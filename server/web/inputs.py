@@ -63,9 +63,11 @@ def choice(request: web.Request, name: str, known: Collection[str]) -> str | Non
 
 
 def boolean(request: web.Request, name: str) -> bool | None:
-    """A name alone is true."""
-    text = choice(request, name, ("true", "false", "1", "0"))
-    return text not in ("false", "0") if name in request.query else None
+    if name not in request.query:
+        return None
+    if not (text := choice(request, name, ("true", "false", "1", "0"))):
+        raise ProblemError(400, f"{name} must be true or false.", name)
+    return text in ("true", "1")
 
 
 def allow(request: web.Request, *names: str) -> None:

@@ -7,10 +7,11 @@ import pytest
 
 from server.fleet import registry
 from server.store.database import StoreError
-from server.store.receivers import count_receivers, set_fixed_position
+from server.store.receivers import count_receivers, delete_receiver, set_fixed_position
+from server.store.tokens import create_token
 from tests.server.fleet.test_alpsrv import ALPSRV, read, write
-from tests.support import icd
-from tests.support.fleet import ALP, NO_FIX
+from tests.support import icd, sky
+from tests.support.fleet import ALP, FIX, NO_FIX
 
 # Both lie in one page of the overlay.
 FIRST, SECOND = write(100, b"AAAA"), write(101, b"BBBB")
@@ -102,6 +103,7 @@ async def test_after_an_outage_the_newer_link_wins(
     fleet, start, clock, cut_off, newer_is_back_first
 ):
     other = await start()
+    await fleet.peer("id=a")
     with cut_off(fleet, other):
         old = await fleet.peer("id=a", FIRST)
         await clock.advance(2)
@@ -111,6 +113,52 @@ async def test_after_an_outage_the_newer_link_wins(
         await clock.advance(3)
     await clock.advance(3)
     assert (await written(new, clock), old.closed, new.closed) == (b"AABBBB", True, False)
+
+
+@pytest.mark.parametrize("comes_back", [True, False])
+async def test_a_node_that_was_long_away_overwrites_nothing(
+    fleet, start, clock, cut_off, comes_back
+):
+    other = await start()
+    await fleet.peer("id=a", write(100, b"OLDOLD"))
+    await clock.advance(3)
+    with cut_off(fleet):
+        await leave(await other.peer("id=a", write(100, b"NEWNEW")), clock)
+        peer = await (fleet if comes_back else other).peer("id=a")
+        await clock.advance(3)
+    await clock.advance(10)
+    assert await written(peer, clock) == b"NEWNEW"
+
+
+@pytest.mark.parametrize("elsewhere", [True, False])
+async def test_a_deleted_receiver_starts_afresh_though_its_node_hears_late(
+    fleet, start, clock, cut_off, db, elsewhere
+):
+    other = await start()
+    await fleet.peer("id=a", FIRST + FIX)
+    await clock.advance(3)
+    with cut_off(fleet):
+        delete_receiver(db, "a")
+        peer = await (other if elsewhere else fleet).peer("id=a")
+        await clock.advance(3)
+    await clock.advance(10)
+    assert (await written(peer, clock), fleet.stored("a")["position"]) == (ALP[200:206], None)
+
+
+async def test_a_stranger_whose_claim_waits_learns_no_position(
+    start, clock, cut_off, db, monkeypatch
+):
+    monkeypatch.setattr(registry, "_MAX_CLAIMS", 1)
+    ours, theirs = (create_token(db, name, "gateway", sky.NOON) for name in "xy")
+    fleet = await start(access="token")
+    await leave(await fleet.peer(f"id=a token={ours}"), clock)
+    with cut_off(fleet):
+        set_fixed_position(db, "a", {"lat": -33.0, "lon": 151.0, "accuracy_m": 10})
+        for name in "bcda":
+            stranger = await fleet.peer(f"id={name} token={theirs}")
+        receiver = fleet.server.services.gateway.registry._entries["a"].receiver
+    await clock.until(lambda: stranger.closed)
+    assert receiver.fixed_position is None
 
 
 async def test_a_position_is_taken_up_though_word_of_it_was_lost(fleet, clock, cut_off, db):

@@ -59,6 +59,9 @@ async def test_few_or_dying_ephemerides_and_refused_links_are_warned_of(serve, h
     assert [text[:13] for text in await warnings()] == ["Only 7 of the"]
     ingest(db, write_rinex(records, sky.NOW).encode(), "test", sky.NOON)
     assert await warnings() == []
+    (await Peer.open(server.gateway, clock)).transport.close()
+    await clock.advance(1)
+    assert await warnings() == []
     await Peer.open(server.gateway, clock, b"FIRSTFIX id=van token=hush\n")
     [refusal] = await warnings()
     assert ("(van)" in refusal, "token" in refusal, "hush" in refusal) == (True, True, False)
