@@ -75,12 +75,17 @@ def test_sizes_are_bounded():
 
 
 def test_overlapping_false_headers_cost_linear_work(monkeypatch):
-    summed, plain = [], framing._checksum
-    monkeypatch.setattr(framing, "_checksum", lambda body: summed.append(len(body)) or plain(body))
+    summed, plain = [], framing._checksum_in
+
+    def counting(data, start, end):
+        summed.append(end - start)
+        return plain(data, start, end)
+
+    monkeypatch.setattr(framing, "_checksum_in", counting)
     good = Frame(0x0102, bytes(range(200)))
     data = b"\xb5\x62\x01\x02\x00\x10" * 3000 + good.encode() + bytes(5000)
     assert scan(data) == [good]
-    assert sum(summed) < 4 * len(data)
+    assert 0 < sum(summed) < 2 * len(data)
 
 
 @given(st.binary(min_size=10, max_size=300) | st.binary(min_size=500, max_size=900))
