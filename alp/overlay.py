@@ -14,12 +14,11 @@ _RUN = struct.Struct("<II")
 class Overlay:
     """`saved` is what `bytes(overlay)` gave for the same file. `writes` counts those since."""
 
-    __slots__ = ("_changed", "_pages", "file", "pristine", "writes")
+    __slots__ = ("_changed", "_pages", "file", "writes")
 
     def __init__(self, file: AlpFile, saved: bytes = b"") -> None:
         self.file = file
         self.writes = 0
-        self.pristine = True
         self._pages: dict[int, bytearray] = {}
         # For each page, a bit for each byte that `write` has set.
         self._changed: dict[int, int] = {}
@@ -28,6 +27,10 @@ class Overlay:
     def __bytes__(self) -> bytes:
         pages = sorted(self._pages.items())
         return b"".join(_RUN.pack(start, len(page)) + page for start, page in pages)
+
+    @property
+    def pristine(self) -> bool:
+        return not self._pages
 
     def read(self, offset: int, size: int) -> bytes:
         """In bytes, and shortened at the end of the file."""
@@ -76,7 +79,6 @@ class Overlay:
     def _put(self, offset: int, data: bytes) -> None:
         if not 0 <= offset <= len(self.file.data) - len(data):
             raise AlpError("the write does not lie inside the file")
-        self.pristine = False
         for start, low, high in _spans(offset, len(data)):
             if start not in self._pages:
                 self._pages[start] = bytearray(self.file.data[start : start + _PAGE_BYTES])

@@ -27,6 +27,7 @@ class Delivery:
         self.is_mga = receiver.takes_mga
         self.head = (1 + SATELLITES_FOR_A_FIX) * whole
         self.time_frame = b""
+        self._form = "mga" if self.is_mga else "aid"
         self._receiver = receiver
         self._accuracy_s = accuracy_s
         self._marks: list[bytes] = []
@@ -38,9 +39,10 @@ class Delivery:
         order = snapshot.highest_first(receiver.position_at(now_s))
         self._steps += (("ephemeris", *satellite) for satellite in order)
         if whole:
-            aux, almanacs = self._messages(snapshot).aux, self._messages(snapshot).almanacs
-            self._steps += (("aux", gnss, at) for gnss in aux for at in range(len(aux[gnss])))
-            self._steps += (("almanac", *satellite) for satellite in almanacs)
+            ready = snapshot.messages(self._form)
+            for gnss, frames in ready.aux.items():
+                self._steps += (("aux", gnss, at) for at in range(len(frames)))
+            self._steps += (("almanac", *satellite) for satellite in ready.almanacs)
 
     def next_frame(self, snapshot: Snapshot, now_s: float, arrival: Arrival) -> bytes | None:
         """None at the end."""
@@ -49,15 +51,12 @@ class Delivery:
             if kind in ("time", "position"):
                 frame = None if snapshot.clock_fault else self._ini(kind, snapshot, now_s, arrival)
             else:
-                frame = self._ready_frame(kind, gnss, number, self._messages(snapshot))
+                frame = self._ready_frame(kind, gnss, number, snapshot.messages(self._form))
             if frame:
                 self.head = max(0, self.head - 1)
                 return frame
         self._receiver.sent = b"".join(self._marks)
         return None
-
-    def _messages(self, snapshot: Snapshot) -> aid.Messages:
-        return snapshot.mga if self.is_mga else snapshot.aid
 
     def _ini(self, kind: str, snapshot: Snapshot, now_s: float, arrival: Arrival) -> bytes | None:
         position = self._receiver.position_at(now_s)

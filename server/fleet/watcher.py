@@ -62,10 +62,8 @@ class Watcher:
             if now_s == self._rmc_s and kind != b"RMC":
                 return  # the epoch's other sentences say the same
             if place := nmea.fix_in(body):
-                self._rmc_s = now_s if kind == b"RMC" else self._rmc_s
-                if kind == b"RMC" and self.unix_lead_s and (dated_s := nmea.unix_time_in(body)):
-                    lag_s = self.unix_lead_s + now_s - dated_s
-                    self._lag_s = lag_s if _LAGS_S[0] < lag_s < _LAGS_S[1] else 0
+                if kind == b"RMC":
+                    self._on_rmc(body, now_s)
                 self._on_place(*place, now_s)
             elif nmea.denies_fix(body):
                 self._rmc_s = None
@@ -85,6 +83,12 @@ class Watcher:
         self._receiver.datum, self._receiver.urgent = datum.code, True
         self._datum = None if datum.index == 0 else datum
         self._shift, self._shift_at = (0.0, 0.0), None
+
+    def _on_rmc(self, body: bytes, now_s: float) -> None:
+        self._rmc_s = now_s
+        if self.unix_lead_s and (dated_s := nmea.unix_time_in(body)):
+            lag_s = self.unix_lead_s + now_s - dated_s
+            self._lag_s = lag_s if _LAGS_S[0] < lag_s < _LAGS_S[1] else 0
 
     def _on_place(self, lat_deg: float, lon_deg: float, now_s: float) -> None:
         if self._datum:

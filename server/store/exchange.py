@@ -150,15 +150,15 @@ def _claim(
             yield name, {"turn": new[-1]["turn"]}
             continue
         stranger = not claim.proven and row["token"] not in (None, claim.token)
-        elsewhere = row["node"] not in (None, node)
+        elsewhere = row["online"] and row["node"] not in (None, node)
         if stranger and row["owner"]:
             yield name, "its id belongs to another token"
         # A time still to come is that of a clock which runs ahead, and says nothing.
-        elif elsewhere and row["online"] and claim.linked < (row["linked"] or claim.linked) <= now:
+        elif elsewhere and claim.linked < (row["linked"] or claim.linked) <= now:
             yield name, OUTBID
         else:
             # A node that seems dead is told too, since it may only have lost the database.
-            if elsewhere and row["online"]:
+            if elsewhere:
                 displaced.append((row["node"], name, commands.CHECK))
             if stranger:
                 # The owner's token is revoked, which frees the id but not what is private.
