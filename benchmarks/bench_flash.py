@@ -8,7 +8,7 @@ from math import ceil
 from benchmarks.measure import Result
 from benchmarks.servers import Running, firstfix_server
 from server.clock import Clock
-from server.fleet.uplink import Uplink
+from server.links.uplink import Uplink
 from server.simulator.link import SimulatedLink
 from server.simulator.receiver import Receiver
 from server.store import rollouts

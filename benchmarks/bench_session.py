@@ -11,9 +11,9 @@ from alp import AlpFile
 from benchmarks.measure import Result, data_file
 from server.aiding.almanacplus import StoredFile
 from server.clock import Clock
-from server.fleet.receiver import Receiver
-from server.fleet.session import Policy, Session
-from server.fleet.wire import Wire
+from server.session.receiver import Receiver
+from server.session.session import Policy, Session
+from server.session.wire import Wire
 
 # About what one TCP segment brings.
 _PIECE_BYTES = 1400

@@ -11,7 +11,7 @@ from server.config import Address, Settings
 from server.config.exposure import check_ports, opening
 from server.config.settings import OFF
 from server.feeds.scheduler import Scheduler
-from server.fleet.gateway import Gateway
+from server.fleet.fleet import Fleet
 from server.fleet.registry import Registry
 from server.state import State
 from server.store.database import Database
@@ -57,10 +57,10 @@ async def running(settings: Settings, clock: Clock, *, demo: bool = False) -> As
         )
         stack.callback(presence.close)
         registry = Registry(state, settings, presence.node)
-        gateway = Gateway(state, settings, registry)
+        fleet = Fleet(state, settings, registry)
         scheduler = Scheduler(settings.all_feeds, state, settings.fetch, presence.node)
-        services = Services(settings, state, scheduler, gateway)
-        watchdog = Watchdog(clock, gateway, presence, scheduler.replan)
+        services = Services(settings, state, scheduler, fleet)
+        watchdog = Watchdog(clock, fleet, presence, scheduler.replan)
         state.problem_sources.append(lambda: _unstored(state, registry))
         state.warning_sources.append(watchdog.warnings)
         await scheduler.load()
@@ -82,12 +82,12 @@ async def running(settings: Settings, clock: Clock, *, demo: bool = False) -> As
                 )
         registry.start()
         stack.push_async_callback(registry.stop)
-        stack.callback(gateway.close)
+        stack.callback(fleet.close)
         gateways = []
         for listener in settings.all_listeners:
             with opening("gateway", listener.address):
-                gateways.append(await gateway.listen(listener))
-        gateway.start()
+                gateways.append(await fleet.switchboard.listen(listener))
+        fleet.start()
 
         # Only now that the start cannot fail, or the token would be stored and never shown.
         token = None

@@ -8,9 +8,9 @@ from math import inf
 from typing import Any
 
 from server.clock import Clock
-from server.fleet.gateway import Gateway
+from server.fleet.fleet import Fleet
+from server.links.ports import SHORTAGES
 from server.orbits.gnsstime import HOUR_S, format_utc
-from server.ports import SHORTAGES
 from server.store.presence import Presence
 
 log = logging.getLogger(__name__)
@@ -25,11 +25,11 @@ SHORTAGE_OVER_S = 10.0
 
 class Watchdog:
     def __init__(
-        self, clock: Clock, gateway: Gateway, presence: Presence, on_step: Callable[[], None]
+        self, clock: Clock, fleet: Fleet, presence: Presence, on_step: Callable[[], None]
     ) -> None:
         self.clock_steps = 0
         self._clock = clock
-        self._gateway = gateway
+        self._fleet = fleet
         self._presence = presence
         self._on_step = on_step
         self._read = clock.now(), clock.monotonic()
@@ -75,7 +75,8 @@ class Watchdog:
         """Other nodes are about to take this one for dead, and to flash its receivers."""
         if not self._presence.lapsed:
             return
-        links = [k for k in self._gateway.links if k.session and k.session.flashing.download]
+        connections = self._fleet.connections
+        links = [c.link for c in connections if c.session and c.session.flashing.download]
         for link in links:
             link.close("the server lost the database during the download")
         if links:

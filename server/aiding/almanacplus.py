@@ -1,7 +1,7 @@
 """Which AlmanacPlus file to serve."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -27,8 +27,6 @@ class StoredFile:
     file_id: int
     stored_at: datetime
     source: str
-    # Framed ALPSRV requests and their replies, for every receiver that has changed nothing.
-    replies: dict[bytes, bytes] = field(default_factory=dict, compare=False, repr=False)
 
     def describe(self, now: GpsTime) -> dict[str, Any]:
         file = self.file

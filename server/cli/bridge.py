@@ -9,8 +9,8 @@ from server.cli import options
 from server.cli.running import start_logging, until_stopped
 from server.cli.uplink import with_uplink
 from server.clock import Clock
-from server.fleet.bridge import bridge
-from server.fleet.uplink import Uplink
+from server.edge.bridge import bridge
+from server.links.uplink import Uplink
 
 
 @click.command("bridge")

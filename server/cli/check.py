@@ -12,7 +12,7 @@ from server.config import ConfigError, Dial, Feed, Listener, Settings, load_sett
 from server.config.exposure import check_ports
 from server.errors import FirstfixError, printable
 from server.feeds.sources import local_path
-from server.fleet.layers.tls import context_of
+from server.links.tls import context_of
 from server.store.database import schemas, stored_schema
 from server.store.engines import file_of, name_of, parse_url
 

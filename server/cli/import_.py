@@ -10,8 +10,8 @@ from server.cli.files import read_input, shown, tell
 from server.clock import Clock
 from server.config import load_settings
 from server.errors import BadFileError
+from server.feeds.intake import ingest
 from server.store.database import Database
-from server.store.ingest import ingest
 
 
 @click.command("import")

@@ -13,7 +13,7 @@ from server.cli.uplink import with_uplink
 from server.clock import Clock
 from server.config import load_settings
 from server.errors import FirstfixError
-from server.fleet.uplink import Uplink
+from server.links.uplink import Uplink
 from server.simulator.almanacplus import some_faults
 from server.simulator.link import keep_linked
 from server.simulator.receiver import Receiver

@@ -10,8 +10,8 @@ import click
 from server.cli.files import shown
 from server.config import Address
 from server.errors import FirstfixError
-from server.fleet.layers.tls import client_context
-from server.fleet.uplink import Uplink
+from server.links.tls import client_context
+from server.links.uplink import Uplink
 from server.orbits.readers.text import decode_text
 from server.ubx.framing import MAX_BAUD, MIN_BAUD
 

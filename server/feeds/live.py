@@ -10,6 +10,7 @@ from datetime import datetime, timedelta
 from server.config import Feed
 from server.errors import BadFileError
 from server.feeds import ntrip
+from server.feeds.intake import Ingested, ingest_reading
 from server.feeds.sources import FetchError, deadline, redacted
 from server.orbits.gnsstime import LeapTable
 from server.orbits.readers.reading import Reading
@@ -18,7 +19,6 @@ from server.state import State
 from server.store import feeds as store
 from server.store.database import StoreError
 from server.store.feeds import FeedState, Run
-from server.store.ingest import Ingested, ingest_reading
 
 log = logging.getLogger(__name__)
 

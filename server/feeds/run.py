@@ -6,10 +6,10 @@ from hashlib import sha256
 
 from server.config import Feed
 from server.errors import BadFileError
+from server.feeds.intake import ingest
 from server.feeds.sources import FetchError, Sources, folder_files, is_http, local_path, redacted
 from server.store.database import Database
 from server.store.feeds import Versions
-from server.store.ingest import ingest
 
 # Until then today's file may be missing, and yesterday's is still being completed.
 _EARLY_HOURS = 4

@@ -13,6 +13,7 @@ from apscheduler.schedulers.asyncio import AsyncIOScheduler
 
 from server.config import Feed
 from server.errors import FirstfixError
+from server.feeds.intake import prune
 from server.feeds.live import LiveFeed
 from server.feeds.run import FeedRun
 from server.feeds.sources import Sources, redacted
@@ -21,7 +22,6 @@ from server.state import State
 from server.store import feeds as store
 from server.store.database import StoreError
 from server.store.feeds import FeedState, Run
-from server.store.ingest import prune
 
 log = logging.getLogger(__name__)
 

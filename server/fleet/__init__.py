@@ -1,1 +1,1 @@
-"""Receivers behind gateways: their sessions, and the TCP links that carry them."""
+"""The receivers that are linked to this node: who they are, their commands and their rollouts."""

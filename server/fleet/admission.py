@@ -1,10 +1,10 @@
-"""Who a link is. A name is not proof, so under token access an id belongs to a token."""
+"""Who a link is. Any device can claim any id, so under token access an id belongs to a token."""
 
 from dataclasses import dataclass
 
-from server.config import Listener, Settings
+from server.config import Dial, Listener, Settings
 from server.errors import LinkError
-from server.fleet.layers.hello import Hello
+from server.links.hello import Hello
 from server.state import State
 
 
@@ -33,10 +33,13 @@ class Admission:
     def needs_token(self, listener: Listener) -> bool:
         return (listener.access or self._settings.access) == "token"
 
-    def is_token(self, registration: str | None, listener: Listener) -> bool:
-        return self.needs_token(listener) or self._state.allows(registration, "gateway")
-
-    def identify(self, hello: Hello, listener: Listener) -> Identity:
+    def identify(self, hello: Hello, listener: Listener | Dial) -> Identity:
+        if isinstance(listener, Dial):
+            return Identity(listener.id)
+        if listener.naming == "registration" and (
+            self.needs_token(listener) or self._state.allows(hello.id, "gateway")
+        ):
+            hello = Hello(token=hello.id)
         token = self._state.token(hello.token, "gateway")
         if token is None and self.needs_token(listener):
             raise LinkError("its token is not valid" if hello.token else "it sent no token")

@@ -2,20 +2,18 @@
 
 import asyncio
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, to_builtins
 
 from server.clock import Clock
-from server.fleet.asking import Question, Verdict
-from server.fleet.session import Session
+from server.fleet.connection import Connection
+from server.session.asking import Question, Verdict
+from server.session.session import Session
 from server.store import commands
 from server.store.database import Database
 from server.ubx import catalogue, cfg
 from server.ubx.cfg_values import ResetMode, Start
-
-if TYPE_CHECKING:
-    from server.fleet.link import Link
 
 MAX_CAPTURE_BYTES = 2**20
 MAX_CAPTURE_S = 600
@@ -78,7 +76,9 @@ async def perform(
             return result
 
 
-def carry_out(order: Order, link: "Link", session: Session, clock: Clock, report: Report) -> None:
+def carry_out(
+    order: Order, connection: Connection, session: Session, clock: Clock, report: Report
+) -> None:
     """Reports exactly once, even if the link closes first."""
     open_ = True
 
@@ -86,7 +86,7 @@ def carry_out(order: Order, link: "Link", session: Session, clock: Clock, report
         nonlocal open_
         if open_:
             open_ = False
-            link.on_close.remove(on_close)
+            connection.close_listeners.remove(on_close)
             report(ok, detail, data)
 
     def on_close(cause: str) -> None:
@@ -100,17 +100,17 @@ def carry_out(order: Order, link: "Link", session: Session, clock: Clock, report
             captured.extend(data[: MAX_CAPTURE_BYTES - len(captured)])
 
     def end_capture() -> None:
-        link.taps.remove(tap)
+        connection.taps.remove(tap)
         full = ", which is the limit" * (len(captured) == MAX_CAPTURE_BYTES)
         finish(True, f"{len(captured):,} bytes{full}", bytes(captured))
 
     captured = bytearray()
-    link.on_close.append(on_close)
+    connection.close_listeners.append(on_close)
     match order:
-        case Capture() if len(link.taps) >= _MAX_CAPTURES:
+        case Capture() if len(connection.taps) >= _MAX_CAPTURES:
             finish(False, f"{_MAX_CAPTURES} captures of it are running already")
         case Capture():
-            link.taps.append(tap)
+            connection.taps.append(tap)
             clock.call_later(order.seconds, end_capture)
         case _ if session.flashing.download:
             finish(False, "it is being flashed")
@@ -125,4 +125,4 @@ def carry_out(order: Order, link: "Link", session: Session, clock: Clock, report
             finish(True, f"a {order.kind} start was ordered")
         case Poll() if not session.asking.ask(Question(catalogue.poll(order.message), on_answer)):
             finish(False, "too many messages are waiting for it")
-    link.transmit_soon()
+    connection.transmit_soon()

@@ -10,7 +10,7 @@ from functools import partial
 from heapq import nsmallest
 from itertools import chain, islice
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import msgspec
 
@@ -18,15 +18,13 @@ from server.config import Settings
 from server.errors import LinkError
 from server.fleet import orders
 from server.fleet.admission import Identity
-from server.fleet.receiver import Receiver
+from server.fleet.connection import Connection
 from server.fleet.rollouts import Rollouts
+from server.session.receiver import Receiver
 from server.state import State
 from server.store.commands import Command, Result
 from server.store.database import StoreError
 from server.store.exchange import OUTBID, Claim, Inbox, Outbox, Row, exchange
-
-if TYPE_CHECKING:
-    from server.fleet.link import Link
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +47,7 @@ class _Entry:
 
     receiver: Receiver
     identity: Identity
-    link: "Link | None" = None
+    connection: Connection | None = None
     claim_s: float = 0.0
     turn: int | None = None
     stored_s: float = 0.0
@@ -78,26 +76,26 @@ class Registry:
     def nudge(self) -> None:
         self._nudged.set()
 
-    def join(self, link: "Link", identity: Identity) -> tuple[Receiver, bool]:
-        """The newest link wins. False means that `link.start` is called once it is loaded."""
+    def join(self, connection: Connection, identity: Identity) -> tuple[Receiver, bool]:
+        """The newest link wins. False means that `connection.start` is called once it is loaded."""
         now_s, name = self._clock.monotonic(), identity.id
         if name is None:
-            return Receiver(address=link.address), True
+            return Receiver(address=connection.link.address), True
         entry = self._entries.get(name)
         owner = entry.identity.token if entry else None
         if entry and not identity.proven and owner not in (None, identity.token):
             if owner in self._state.tokens:
                 raise LinkError("its id belongs to another token")
             entry = None
-        if name in self._entries and (older := self._entries[name].link):
-            older.close("a newer link took its place")
+        if name in self._entries and (older := self._entries[name].connection):
+            older.link.close("a newer link took its place")
         entry = self._entries[name] = entry or _Entry(Receiver(name), identity)
         self._offline.pop(name, None)
-        entry.identity, entry.link, entry.claim_s = identity, link, now_s
+        entry.identity, entry.connection, entry.claim_s = identity, connection, now_s
         self._unclaimed[name] = entry
-        entry.receiver.address, entry.receiver.seen_s = link.address, now_s
-        entry.receiver.note(f"Connected from {link.address}", now_s)
-        link.on_close.append(partial(self._leave, name, entry))
+        entry.receiver.address, entry.receiver.seen_s = connection.link.address, now_s
+        entry.receiver.note(f"Connected from {connection.link.address}", now_s)
+        connection.close_listeners.append(partial(self._leave, name, entry))
         self.nudge()
         return entry.receiver, bool(entry.turn or self.error or self._state.database_error)
 
@@ -134,7 +132,7 @@ class Registry:
         self.nudge()
 
     def _leave(self, name: str, entry: _Entry, cause: str) -> None:
-        entry.link = None
+        entry.connection = None
         entry.receiver.note(f"Disconnected: {cause}", self._clock.monotonic())
         if self._entries.get(name) is entry:
             self._offline[name] = None
@@ -175,9 +173,13 @@ class Registry:
         self._apply(inbox, claims)
         for entry in stored:
             name = entry.receiver.id or ""
-            if not entry.link and not entry.receiver.urgent and self._entries.get(name) is entry:
+            if (
+                not entry.connection
+                and not entry.receiver.urgent
+                and self._entries.get(name) is entry
+            ):
                 self._forget(name)
-        self._rollouts.apply(outbox, inbox, self._link_of)
+        self._rollouts.apply(outbox, inbox, self._connection_of)
 
     def _collect(self) -> tuple[Outbox, dict[str, tuple[_Entry, float]], list[_Entry]]:
         utc, now_s = self._clock.now(), self._clock.monotonic()
@@ -197,12 +199,14 @@ class Registry:
             self.nudge()
         for entry in stored:
             entry.stored_s = now_s
-            changes = entry.receiver.changes(utc, now_s) | {"online": entry.link is not None}
+            changes = entry.receiver.changes(utc, now_s) | {"online": entry.connection is not None}
             outbox.updates[name := entry.receiver.id or ""] = changes
             if changes.get("overlay"):
                 outbox.doubted.add(name)
         online = (
-            e.receiver for n, e in self._entries.items() if e.link and n not in self._unclaimed
+            e.receiver
+            for n, e in self._entries.items()
+            if e.connection and n not in self._unclaimed
         )
         self._rollouts.collect(outbox, online)
         return outbox, claims, stored
@@ -265,8 +269,8 @@ class Registry:
             entry.receiver.note(f"Connected from {entry.receiver.address}", now_s)
         entry.turn = row["turn"]
         entry.receiver.adopt(row, self._clock.now(), now_s)
-        if entry.link:
-            entry.link.start(entry.receiver)
+        if entry.connection:
+            entry.connection.start(entry.receiver)
 
     def _yield(self, name: str, cause: str) -> None:
         """Its writes go to the very next turn alone, which can tell its own newer ones apart."""
@@ -275,10 +279,10 @@ class Registry:
             writes = {"digest": overlay.file.sha256, "saved": changes.hex()}
             self._passed_on[name] = {"action": "underlay", "turn": turn + 1, **writes}
             self.nudge()
-        link = self._link_of(name)
+        connection = self._connection_of(name)
         self._forget(name)
-        if link:
-            link.close(cause)
+        if connection:
+            connection.link.close(cause)
 
     @contextmanager
     def _contained(self, name: str) -> Iterator[None]:
@@ -290,25 +294,28 @@ class Registry:
             self._drop(name, "it met a bug in the server")
 
     def _drop(self, name: str, cause: str) -> None:
-        link = self._link_of(name)
+        connection = self._connection_of(name)
         self._forget(name)
-        if link:
-            link.refuse(cause)
+        if connection:
+            connection.link.refuse(cause)
 
-    def _link_of(self, name: str) -> "Link | None":
-        return self._entries[name].link if name in self._entries else None
+    def _connection_of(self, name: str) -> Connection | None:
+        return self._entries[name].connection if name in self._entries else None
 
     def _obey(self, command: Command) -> None:
         def report(ok: bool, detail: str, data: bytes) -> None:
             self._results.append(Result(command.id, ok, detail, data))
             self.nudge()
 
-        entry, link = self._entries.get(command.receiver), self._link_of(command.receiver)
+        entry, connection = (
+            self._entries.get(command.receiver),
+            self._connection_of(command.receiver),
+        )
         if command.order["action"] == "underlay":
             if entry and entry.turn == command.order["turn"]:
                 saved = bytes.fromhex(command.order["saved"])
                 entry.receiver.take_older_writes(command.order["digest"], saved)
-        elif not link or not link.session:
+        elif not connection or not connection.session:
             report(False, "it has just gone offline", b"")
         else:
             try:
@@ -316,4 +323,4 @@ class Registry:
             except msgspec.ValidationError:
                 report(False, "the server that has its link is too old for this command", b"")
             else:
-                orders.carry_out(order, link, link.session, self._clock, report)
+                orders.carry_out(order, connection, connection.session, self._clock, report)

@@ -7,20 +7,17 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
-from typing import TYPE_CHECKING
 
 from alp import Download
 from server.config import Settings
 from server.config.values import matches
-from server.fleet.receiver import Receiver
+from server.fleet.connection import Connection
+from server.session.receiver import Receiver
 from server.state import State
 from server.store.database import StoreError
 from server.store.dispatch import Offer, Progress, troubles
 from server.store.exchange import Inbox, Outbox
 from server.ubx.framing import FRAME_OVERHEAD
-
-if TYPE_CHECKING:
-    from server.fleet.link import Link
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +34,7 @@ class _Job:
 
     offer: Offer
     download: Download | None = None
-    link: "Link | None" = None
+    connection: Connection | None = None
     ended: str | None = None
     unfit: bool = False
 
@@ -98,23 +95,25 @@ class Rollouts:
         if names:
             outbox.stale_flash = file, random.sample(names, min(len(names), _MAX_ENROLLED))
 
-    def apply(self, told: Outbox, inbox: Inbox, link_of: Callable[[str], "Link | None"]) -> None:
+    def apply(
+        self, told: Outbox, inbox: Inbox, connection_of: Callable[[str], Connection | None]
+    ) -> None:
         now_s = self._state.clock.monotonic()
         for progress in told.progress:
             job = self._jobs[progress.receiver]
             if progress.state != "running":
                 del self._jobs[progress.receiver]
-            elif progress.rollout in inbox.cancelled and job.link and job.link.session:
-                job.link.session.flashing.cancel(now_s)
-                job.link.transmit_soon()
+            elif progress.rollout in inbox.cancelled and job.connection and job.connection.session:
+                job.connection.session.flashing.cancel(now_s)
+                job.connection.transmit_soon()
         for offer in inbox.offers:
-            self._jobs[offer.receiver] = self._begin(offer, link_of(offer.receiver), now_s)
+            self._jobs[offer.receiver] = self._begin(offer, connection_of(offer.receiver), now_s)
 
-    def _begin(self, offer: Offer, link: "Link | None", now_s: float) -> _Job:
+    def _begin(self, offer: Offer, connection: Connection | None, now_s: float) -> _Job:
         settings = self._settings
         if offer.attempts >= settings.flash_attempts:
             return _Job(offer, ended="its downloads were cut off too often")
-        if not link or not (session := link.session):
+        if not connection or not (session := connection.session):
             return _Job(offer, ended="it went offline")
         receiver = session.receiver
         if not receiver.takes_alp:
@@ -130,17 +129,17 @@ class Rollouts:
             timeout_s=_ANSWER_S + wire_s,
             force=offer.force or receiver.flash not in believed,
         )
-        job = _Job(offer, download, link)
+        job = _Job(offer, download, connection)
 
         def on_close(cause: str) -> None:
             job.ended = f"the link closed: {cause}"
             self._nudge()
 
         def on_outcome() -> None:
-            link.on_close.remove(on_close)
+            connection.close_listeners.remove(on_close)
             self._nudge()
 
-        link.on_close.append(on_close)
+        connection.close_listeners.append(on_close)
         session.flashing.begin(download, now_s, on_outcome)
-        link.transmit_soon()
+        connection.transmit_soon()
         return job

@@ -1,7 +1,7 @@
 """A simulated receiver's settings, and its answers to polls."""
 
 import geodesy
-from server.fleet.watcher import MON_GNSS, datum_of
+from server.session.watcher import MON_GNSS, datum_of
 from server.ubx import ack, catalogue, cfg, mon
 from server.ubx.cfg_values import CUSTOM_DATUM
 from server.ubx.framing import Frame

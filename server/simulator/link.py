@@ -6,9 +6,9 @@ from functools import partial
 from typing import cast
 
 from server.clock import Clock, Timer
-from server.fleet.uplink import CONNECT_S, Uplink, persist
-from server.fleet.wire import Wire
+from server.links.uplink import CONNECT_S, Uplink, persist
 from server.orbits.gnsstime import LeapTable
+from server.session.wire import Wire
 from server.simulator.receiver import Receiver
 
 _LONGEST_RETRY_S = 8.0

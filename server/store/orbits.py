@@ -1,22 +1,18 @@
-"""Broadcast records: adding with screening, loading and pruning."""
+"""Broadcast records, and the verdicts of their screening."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from typing import cast
 
 from sqlalchemy import ColumnElement, Connection, func, select, tuple_
 
 from server.aiding.catalog import WINDOW_S, Catalog
-from server.errors import BadFileError
 from server.orbits import predictions
 from server.orbits.gnsstime import DAY_S, GpsTime
 from server.orbits.gps import GpsLeapSeconds
 from server.orbits.mgaframes import RECORD_TYPES
 from server.orbits.predictions import Prediction
-from server.orbits.records import FRESH_S, Almanac, Ephemeris, Record, distinct
-from server.orbits.screening import FAR_REACH_S, REACH_S, screen
+from server.orbits.records import FRESH_S, Almanac, Ephemeris, Record
 from server.store.database import Database
 from server.store.tables import records as table
 
@@ -32,14 +28,6 @@ _KEYS_AT_ONCE = 500
 _IS_SOUND_ORBIT = table.c.kind.in_([Ephemeris.kind, Almanac.kind]) & table.c.withheld.is_(None)
 
 
-@dataclass(frozen=True, slots=True)
-class Added:
-    """`withheld` has the verdicts on the records that were given, new or not."""
-
-    new: int
-    withheld: dict[Record, str]
-
-
 class StoredCatalog(Catalog):
     """Knows the rows it was loaded from, so that the next load need read only those after them."""
 
@@ -48,28 +36,8 @@ class StoredCatalog(Catalog):
     last_row: tuple[int, str, int | None] | None
 
 
-def add_records(db: Database, records: Sequence[Record], source: str, utc: datetime) -> Added:
-    """Store those that are new, and screen them and their neighbours, in one transaction."""
-    if not db.demo and any(record.synthetic for record in records):
-        raise BadFileError("it holds the demo's synthetic orbits, which no real database takes")
-    given = {record.key: record for record in distinct(records)}
-    # Most of what a feed brings is known. If all is, no lock is taken and no server reloads.
-    with db.read() as connection:
-        known = _known(connection, given)
-        news = _news(connection, given, known)
-    new = 0
-    if news:
-        with db.write(TOPIC) as connection:
-            known = _known(connection, given)
-            news = _news(connection, given, known)
-            new = sum(record.key not in known for record in news)
-            _store(connection, news, source, utc)
-            known = _known(connection, given)
-    return Added(new, {given[key]: why for key, (_, why) in known.items() if why})
-
-
-def _known(connection: Connection, keys: Iterable[str]) -> dict[str, tuple[int | None, str | None]]:
-    """The time of transmission and the verdict of those that are stored."""
+def known(connection: Connection, keys: Iterable[str]) -> dict[str, tuple[int | None, str | None]]:
+    """The time of transmission and the verdict of each key that is stored."""
     query = select(table.c.key, table.c.sent, table.c.withheld)
     return {
         key: (sent, withheld)
@@ -78,77 +46,40 @@ def _known(connection: Connection, keys: Iterable[str]) -> dict[str, tuple[int |
     }
 
 
-def _batches(keys: Iterable[str]) -> Iterator[ColumnElement[bool]]:
-    keys = list(keys)
-    for at in range(0, len(keys), _KEYS_AT_ONCE):
-        yield table.c.key.in_(keys[at : at + _KEYS_AT_ONCE])
-
-
-def _news(
-    connection: Connection,
-    given: dict[str, Record],
-    known: dict[str, tuple[int | None, str | None]],
-) -> list[Record]:
-    """Those not stored, or stored without their time of transmission. No outdated predictions."""
-    news = [r for key, r in given.items() if key not in known or (r.sent and not known[key][0])]
-    if not any(isinstance(record, Prediction) for record in news):
-        return news
-    ages = {slot: sent for slot, (_, sent) in _predictions(connection).items()}
-    return [
-        r
-        for r in news
-        if not isinstance(r, Prediction) or (r.sent or 0) >= ages.get((r.gnss, r.svid, r.epoch), 0)
-    ]
-
-
-def _predictions(connection: Connection) -> dict[tuple[str, int, float], tuple[str, int]]:
+def prediction_slots(connection: Connection) -> dict[tuple[str, int, float], tuple[str, int]]:
+    """The key and time of transmission of each MGA-ANO message, by its satellite and day."""
     c = table.c
     rows = connection.execute(select(c.gnss, c.svid, c.epoch, c.key, c.sent).where(_IS_PREDICTION))
     return {(gnss, svid, epoch): (key, sent) for gnss, svid, epoch, key, sent in rows}
 
 
-def _store(connection: Connection, news: list[Record], source: str, utc: datetime) -> None:
-    # A row that changes is written anew, since servers read only rows that they have not seen.
-    replaced = [record.key for record in news]
-    slots = {(r.gnss, r.svid, r.epoch): r for r in news if isinstance(r, Prediction)}
-    if slots:
-        replaced += [key for slot, (key, _) in _predictions(connection).items() if slot in slots]
-        news = [*(r for r in news if not isinstance(r, Prediction)), *slots.values()]
-    for batch in _batches(replaced):
+def ephemerides(
+    connection: Connection, gnss: str, start_s: float, end_s: float, svid: int | None = None
+) -> dict[Ephemeris, str | None]:
+    """Those whose epoch lies in the span, each with the reason for withholding it, if any."""
+    which = _IS_EPHEMERIS & (table.c.gnss == gnss) & table.c.epoch.between(start_s, end_s)
+    if svid is not None:
+        which &= table.c.svid == svid
+    return {cast(Ephemeris, record): verdict for _, record, verdict in _load(connection, which)}
+
+
+def insert(
+    connection: Connection, verdicts: Mapping[Record, str | None], source: str, utc: datetime
+) -> None:
+    statement = table.insert().values(stored_at=utc, source=source)
+    records = list(verdicts)
+    for at in range(0, len(records), _KEYS_AT_ONCE):
+        rows = [_row(r) | {"withheld": verdicts[r]} for r in records[at : at + _KEYS_AT_ONCE]]
+        connection.execute(statement, rows)
+
+
+def delete(connection: Connection, keys: Iterable[str]) -> None:
+    for batch in _batches(keys):
         connection.execute(table.delete().where(batch))
-    verdicts = screen(record for record in news if not isinstance(record, Ephemeris))
-    by_gnss = defaultdict(list)
-    for record in news:
-        if isinstance(record, Ephemeris):
-            by_gnss[record.gnss].append(record)
-    for ephemerides in by_gnss.values():
-        verdicts |= _screen_among_stored(connection, ephemerides)
-    insert = table.insert().values(stored_at=utc, source=source)
-    for at in range(0, len(news), _KEYS_AT_ONCE):
-        rows = [_row(r) | {"withheld": verdicts.get(r)} for r in news[at : at + _KEYS_AT_ONCE]]
-        connection.execute(insert, rows)
 
 
-def _screen_among_stored(connection: Connection, news: list[Ephemeris]) -> dict[Record, str]:
-    """For one constellation's new records. Revises the verdicts on their stored neighbours."""
-    gnss, epochs = news[0].gnss, [record.epoch for record in news]
-    own = _IS_EPHEMERIS & (table.c.gnss == gnss)
-
-    def distant(record: Ephemeris) -> list[Ephemeris]:
-        span = table.c.epoch.between(record.epoch - FAR_REACH_S, record.epoch + FAR_REACH_S)
-        rows = _load(connection, own & span & _IS_SOUND_ORBIT & (table.c.svid == record.svid))
-        return [cast(Ephemeris, other) for _, other, _ in rows]
-
-    # A new record changes verdicts within its reach, and those rest on records within theirs.
-    reach_s = REACH_S[gnss]
-    start, end = min(epochs) - reach_s, max(epochs) + reach_s
-    stored = list(_load(connection, own & table.c.epoch.between(start - reach_s, end + reach_s)))
-    withheld = screen([*(record for _, record, _ in stored), *news], distant)
-    for key, record, verdict in stored:
-        if start <= record.epoch <= end and withheld.get(record) != verdict:
-            row = table.update().where(table.c.key == key)
-            connection.execute(row.values(withheld=withheld.get(record)))
-    return withheld
+def set_verdict(connection: Connection, key: str, verdict: str | None) -> None:
+    connection.execute(table.update().where(table.c.key == key).values(withheld=verdict))
 
 
 def load_catalog(db: Database, now: GpsTime, previous: Catalog | None = None) -> Catalog:
@@ -203,6 +134,12 @@ def prune_records(db: Database, now: GpsTime) -> int:
         old = table.c.epoch < newest - KEEP_S
         very_old = table.c.epoch < newest - _KEEP_LEAP_SECONDS_S
         return connection.execute(table.delete().where(old & ~_IS_LEAP | very_old)).rowcount
+
+
+def _batches(keys: Iterable[str]) -> Iterator[ColumnElement[bool]]:
+    keys = list(keys)
+    for at in range(0, len(keys), _KEYS_AT_ONCE):
+        yield table.c.key.in_(keys[at : at + _KEYS_AT_ONCE])
 
 
 def _row(record: Record) -> dict[str, object]:

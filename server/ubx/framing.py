@@ -60,12 +60,6 @@ def encode_frame(key: int, payload: bytes) -> bytes:
     return SYNC + body + _checksum(body)
 
 
-def lone_payload(data: bytes, header: bytes) -> bytes | None:
-    """A short cut past a scanner, if `data` is just one short frame with these first six bytes."""
-    whole = len(data) == FRAME_OVERHEAD + header[4] and data[:6] == header
-    return data[6:-2] if whole and data[-2:] == _checksum(data[2:-2]) else None
-
-
 def _checksum(body: bytes) -> bytes:
     """The sum of the bytes and the sum of the running sums, each modulo 256.
 

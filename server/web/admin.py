@@ -28,7 +28,7 @@ async def readyz(request: web.Request) -> web.Response:
 @routes.get("/v1/status")
 @admin_only
 async def status(request: web.Request, services: Services) -> web.Response:
-    return web.json_response(services.state.describe() | {"links": len(services.gateway.links)})
+    return web.json_response(services.state.describe() | {"links": services.fleet.census.links})
 
 
 @routes.get("/v1/feeds")

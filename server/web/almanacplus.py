@@ -11,7 +11,7 @@ from server.aiding.almanacplus import StoredFile
 from server.aiding.online import split_query
 from server.config.settings import ALP_DAYS
 from server.errors import BadFileError
-from server.store.ingest import ingest
+from server.feeds.intake import ingest
 from server.web.context import SERVICES, Services, admin_only, admits_client
 from server.web.inputs import read_body
 from server.web.problems import ProblemError

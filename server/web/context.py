@@ -8,7 +8,7 @@ from aiohttp import web
 
 from server.config import Settings
 from server.feeds.scheduler import Scheduler
-from server.fleet.gateway import Gateway
+from server.fleet.fleet import Fleet
 from server.state import State
 from server.store.tokens import Token
 from server.web.dashboard import cookie
@@ -20,7 +20,7 @@ class Services:
     settings: Settings
     state: State
     scheduler: Scheduler
-    gateway: Gateway
+    fleet: Fleet
 
 
 SERVICES = web.AppKey("services", Services)

@@ -13,8 +13,8 @@ from server.clock import Timer
 from server.config import Address, Settings
 from server.config.values import within
 from server.errors import LinkError
-from server.fleet.layers.proxy import read_proxy
-from server.ports import listen
+from server.links.ports import listen
+from server.links.proxy import read_proxy
 from server.state import State
 from server.web.rates import Rates, client_at
 

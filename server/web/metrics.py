@@ -73,16 +73,20 @@ class Metrics:
             return None
 
     def _of_this_node(self) -> Iterator[Metric]:
-        state, gateway = self._services.state, self._services.gateway
+        state, fleet = self._services.state, self._services.fleet
         snapshot = state.snapshot(state.clock.now())
-        database_ok = self._figures and not (state.database_error or gateway.registry.error)
+        database_ok = self._figures and not (state.database_error or fleet.registry.error)
         yield _gauges("info", "Always 1.", "version", {self._version: 1})
         yield _gauge("ready", "Whether there are orbits enough for a fix.", snapshot.ready)
         yield _gauge("clock_ok", "Whether the clock is believed.", not snapshot.clock_fault)
         yield _gauge("database_ok", "Whether reads and writes succeed.", bool(database_ok))
-        yield _gauge("links", "Gateway links on this node.", len(gateway.links))
+        yield _gauge("links", "Gateway links on this node.", fleet.census.links)
         for name, meaning, count in (
-            ("links_refused", "Links closed for a limit, a token or a fault.", gateway.refused),
+            (
+                "links_refused",
+                "Links closed for a limit, a token or a fault.",
+                fleet.census.refused,
+            ),
             ("requests", "Requests on the HTTP and legacy TCP ports.", self._rates.requests),
             ("requests_refused", "Requests beyond requests_per_minute.", self._rates.refused),
             ("clock_steps", "Steps of the host's clock.", self._watchdog.clock_steps),

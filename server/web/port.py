@@ -13,7 +13,7 @@ from aiohttp.typedefs import Handler, Middleware
 from server.clock import Clock, Timer
 from server.config import Address, Settings
 from server.config.values import within
-from server.ports import listen
+from server.links.ports import listen
 from server.web import shortcut
 from server.web.context import SERVICES, Services
 from server.web.problems import ProblemError

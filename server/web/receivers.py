@@ -65,7 +65,7 @@ async def show(request: web.Request, services: Services) -> web.Response:
 async def delete(request: web.Request, services: Services) -> web.Response:
     with _named(request) as name:
         await asyncio.to_thread(store.delete_receiver, services.state.db, name)
-    services.gateway.registry.nudge()
+    services.fleet.registry.nudge()
     return web.Response(status=204)
 
 
@@ -78,7 +78,7 @@ async def position(request: web.Request, services: Services) -> web.Response:
         place = msgspec.to_builtins(await inputs.read_json(request, orders.FixedPosition))
     with _named(request) as name:
         await asyncio.to_thread(store.set_fixed_position, services.state.db, name, place)
-    services.gateway.registry.nudge()
+    services.fleet.registry.nudge()
     return web.Response(status=204)
 
 
@@ -86,7 +86,7 @@ async def position(request: web.Request, services: Services) -> web.Response:
 @admin_only
 async def command(request: web.Request, services: Services) -> web.Response:
     order: orders.Order = await inputs.read_json(request, orders.Order)
-    state, nudge = services.state, services.gateway.registry.nudge
+    state, nudge = services.state, services.fleet.registry.nudge
     with _named(request) as name:
         await asyncio.to_thread(store.get_receiver, state.db, name)
         result = await orders.perform(state.db, state.clock, name, order, nudge)

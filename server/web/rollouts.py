@@ -46,7 +46,7 @@ async def start(request: web.Request, services: Services) -> web.Response:
         )
     except store.RolloutError as error:
         raise ProblemError(409, f"It cannot start: {error}.") from None
-    services.gateway.registry.nudge()
+    services.fleet.registry.nudge()
     rollout = await asyncio.to_thread(store.get_rollout, state.db, number, 0, _PAGE)
     return web.json_response(rollout, status=201, headers={"Location": f"/v1/rollouts/{number}"})
 
@@ -71,7 +71,7 @@ async def one(request: web.Request, services: Services) -> web.Response:
     try:
         if request.method == "DELETE":
             await asyncio.to_thread(store.cancel_rollout, db, number)
-            services.gateway.registry.nudge()
+            services.fleet.registry.nudge()
         return web.json_response(await asyncio.to_thread(store.get_rollout, db, number, *which))
     except store.UnknownRolloutError:
         raise ProblemError(404, f'There is no rollout "{printable(text, 20)}".', "id") from None

@@ -6,7 +6,7 @@ import pytest
 
 from server.app import running
 from server.config import Settings
-from server.store.ingest import ingest
+from server.feeds.intake import ingest
 from server.web import metrics
 from tests.conftest import ADMIN_TOKEN
 from tests.support import sky

@@ -15,12 +15,12 @@ import pytest
 
 from server.clock import Clock
 from server.config import Address
-from server.fleet.uplink import Uplink
+from server.feeds.intake import ingest
+from server.links.uplink import Uplink
 from server.simulator.almanacplus import Flash, make_file
 from server.simulator.link import SimulatedLink
 from server.simulator.receiver import Receiver
 from server.store.database import Database
-from server.store.ingest import ingest
 from server.store.tokens import create_token
 from tests.conftest import ADMIN_TOKEN
 from tests.support import sky

@@ -8,9 +8,9 @@ import psycopg
 import pytest
 from sqlalchemy import event
 
+from server.feeds.intake import ingest
 from server.fleet import registry
 from server.store import engines
-from server.store.ingest import ingest
 from server.store.receivers import count_receivers
 from tests.support import sky
 from tests.support.fleet import ALP

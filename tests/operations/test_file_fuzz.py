@@ -18,8 +18,8 @@ from server.aiding import report
 from server.aiding.almanacplus import Shelf
 from server.aiding.mga import build_time
 from server.errors import BadFileError
+from server.feeds.intake import ingest
 from server.orbits.readers import read_file
-from server.store.ingest import ingest
 from server.store.orbits import load_catalog
 from server.ubx.framing import Frame, Sentence, scan
 from tests.server.orbits.readers.test_almanacs_and_captures import SEM, YUMA

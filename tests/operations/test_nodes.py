@@ -2,9 +2,9 @@
 
 import pytest
 
+from server.feeds.intake import ingest
 from server.simulator.receiver import Receiver
 from server.store import presence
-from server.store.ingest import ingest
 from server.store.tokens import create_token, revoke_token
 from tests.support import sky
 from tests.support.fleet import ALP

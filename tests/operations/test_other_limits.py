@@ -20,11 +20,11 @@ from server.errors import BadFileError
 from server.feeds.sources import folder_files
 from server.fleet import registry
 from server.fleet.admission import Identity
-from server.fleet.asking import Asking, Question
 from server.orbits.readers import read_file
 from server.orbits.readers.archives import MAX_FILE_BYTES
 from server.orbits.readers.ntrip import CasterReply, NtripError
 from server.orbits.readers.text import decode_lines
+from server.session.asking import Asking, Question
 from server.state import State
 from server.store import feeds, rollouts
 from server.store.alp_files import add_file
@@ -152,7 +152,7 @@ async def test_an_almanacplus_file_pages_and_captures(start, clock):
     order = {"action": "capture", "seconds": 3}
     calls = [asyncio.ensure_future(node.client.post(route[5:], json=order)) for _ in range(3)]
     await clock.until(lambda: any(call.done() for call in calls))
-    [link] = node.server.services.gateway.links
+    [link] = node.server.services.fleet.connections
     taken = []
     link.taps.insert(0, lambda data, outgoing: outgoing or taken.append(len(data)))
     await peer.send(bytes(2**20 + 1))
@@ -179,7 +179,7 @@ async def test_results_of_orders_while_the_database_is_away(start, monkeypatch, 
         raise StoreError("it is away")
 
     monkeypatch.setattr(registry, "exchange", away)
-    node.server.services.gateway.registry._results = [Result(n, True, "", b"") for n in range(101)]
+    node.server.services.fleet.registry._results = [Result(n, True, "", b"") for n in range(101)]
     await clock.until(lambda: len(offered) >= 2)
     assert offered[1] == list(range(1, 101))
 
@@ -187,9 +187,9 @@ async def test_results_of_orders_while_the_database_is_away(start, monkeypatch, 
 async def test_receivers_that_left_and_wait_to_be_stored(db, clock):
     waiting = registry.Registry(State(db, clock), Settings(), 1)
     for number in range(50_001):
-        link = SimpleNamespace(address="", on_close=[])
+        link = SimpleNamespace(link=SimpleNamespace(address=""), close_listeners=[])
         waiting.join(link, Identity(str(number)))
-        link.on_close[0]("it left")
+        link.close_listeners[0]("it left")
     assert list(waiting._entries) == [str(number) for number in range(1, 50_001)]
 
 

@@ -16,13 +16,13 @@ import pytest
 
 from server.cli.running import raise_file_limit
 from server.clock import Clock
-from server.fleet.uplink import Uplink
-from server.ports import listen
+from server.feeds.intake import ingest
+from server.links.ports import listen
+from server.links.uplink import Uplink
 from server.simulator.almanacplus import make_file
 from server.simulator.link import SimulatedLink
 from server.simulator.receiver import Receiver
 from server.store.database import Database
-from server.store.ingest import ingest
 from server.store.receivers import get_receiver
 from server.store.rollouts import get_rollout
 from tests.conftest import ADMIN_TOKEN

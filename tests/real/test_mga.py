@@ -7,8 +7,8 @@ import pytest
 
 from server.aiding import offline, online
 from server.aiding.snapshot import build_snapshot
+from server.feeds.intake import ingest
 from server.orbits.gnsstime import LeapTable
-from server.store.ingest import ingest
 from server.store.orbits import load_catalog
 from tests.support import icd_mga, sky
 from tests.support.sp3 import read_sp3

@@ -5,7 +5,7 @@ import subprocess
 from datetime import UTC, datetime
 from math import dist
 
-from server.store.ingest import ingest
+from server.feeds.intake import ingest
 from server.ubx.framing import Frame
 from tests.support import icd
 from tests.support.clock import ManualClock

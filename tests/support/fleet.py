@@ -2,11 +2,11 @@
 
 import asyncio
 
-from server.fleet.uplink import Uplink
+from server.feeds.intake import ingest
+from server.links.uplink import Uplink
 from server.simulator.almanacplus import make_file
 from server.simulator.link import SimulatedLink
 from server.simulator.receiver import Receiver
-from server.store.ingest import ingest
 from server.store.receivers import get_receiver
 from server.ubx.framing import Sentence
 from tests.support import sky

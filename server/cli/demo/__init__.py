@@ -16,7 +16,7 @@ from server.cli.running import start_logging, until_stopped
 from server.clock import Clock
 from server.config import Feed, Settings
 from server.errors import FirstfixError
-from server.fleet.uplink import Uplink
+from server.links.uplink import Uplink
 from server.orbits.gnsstime import DAY_S, HOUR_S, GpsTime, LeapTable
 from server.simulator.almanacplus import Fault, make_file
 from server.simulator.constellation import Constellation, write_rinex

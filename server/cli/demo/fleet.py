@@ -8,7 +8,7 @@ from server.app import Server
 from server.clock import Clock
 from server.config import Profile
 from server.config.profiles import Sbas
-from server.fleet.uplink import Uplink
+from server.links.uplink import Uplink
 from server.simulator.almanacplus import Fault
 from server.simulator.constellation import Constellation
 from server.simulator.link import SimulatedLink

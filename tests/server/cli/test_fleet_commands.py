@@ -8,11 +8,11 @@ from subprocess import PIPE
 import pytest
 
 from server.clock import Clock
-from server.fleet.uplink import Uplink
+from server.feeds.intake import ingest
+from server.links.uplink import Uplink
 from server.simulator.almanacplus import Fault
 from server.simulator.link import SimulatedLink
 from server.simulator.receiver import Receiver
-from server.store.ingest import ingest
 from server.store.tokens import digest_of, load_tokens
 from tests.support import sky
 from tests.support.fleet import ALP

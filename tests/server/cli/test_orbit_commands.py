@@ -2,9 +2,9 @@ import json
 
 import pytest
 
+from server.feeds.intake import ingest
 from server.simulator.almanacplus import make_file
 from server.simulator.constellation import write_rinex
-from server.store.ingest import ingest
 from tests.support import icd, sky
 
 AT = "2026-03-04T12:30"

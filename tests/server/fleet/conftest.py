@@ -1,7 +1,7 @@
 import pytest
 import trustme
 
-from server.store.ingest import ingest
+from server.feeds.intake import ingest
 from tests.support import sky
 from tests.support.fleet import Fleet
 

@@ -3,10 +3,7 @@ import struct
 import pytest
 
 from alp import AlpFile
-from server.aiding.almanacplus import StoredFile
-from server.fleet.receiver import Receiver
-from server.fleet.session import MAX_QUEUED_REPLY_BYTES, Policy, Session
-from server.fleet.wire import Wire
+from server.session.session import MAX_QUEUED_REPLY_BYTES
 from server.simulator.almanacplus import make_file
 from server.ubx.framing import Frame
 from tests.support import icd, sky
@@ -101,26 +98,15 @@ async def test_a_write_is_private_stored_in_five_seconds_and_gone_with_the_file(
     assert await word_50(moved, clock) == NEWER[100:102]
 
 
-async def test_a_ready_reply_is_not_given_to_one_that_has_since_written(fleet, clock):
+async def test_the_same_request_is_answered_anew_after_a_write_or_a_new_file(fleet, clock):
     peers = [await fleet.peer(f"id={name}") for name in "ab"]
     await clock.advance(30)
     assert [await word_50(peer, clock) for peer in peers] == [ALP[100:102]] * 2
-    assert len(fleet.server.services.gateway.alp_file.replies) == 1
     await peers[0].send(write(50, b"ok"))
     assert [await word_50(peer, clock) for peer in peers] == [b"ok", ALP[100:102]]
     await fleet.store(NEWER)
     await clock.advance(5)
     assert [await word_50(peer, clock) for peer in peers] == [NEWER[100:102]] * 2
-
-
-def test_ready_replies_are_bounded():
-    stored = StoredFile(AlpFile(ALP), FILE_ID, sky.NOON, "test")
-    session = Session(Receiver("a"), Wire(9600), Policy(1, 0), 0)
-    session.serve_alp(stored)
-    requests = [read(number // 10, 1 + number % 10) for number in range(4097)]
-    for number, request in enumerate([*requests, read(0, 501), read(60_000, 1)]):
-        assert session.receive(request, 10 * number)
-    assert list(stored.replies) == requests[-1:]
 
 
 async def test_a_receiver_that_was_away_is_told_of_the_new_file(fleet, clock):

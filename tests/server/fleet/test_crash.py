@@ -5,12 +5,12 @@ import random
 
 from alp import AlpFile
 from server.clock import Clock
-from server.fleet.uplink import Uplink
+from server.feeds.intake import ingest
+from server.links.uplink import Uplink
 from server.simulator.almanacplus import make_file, some_faults
 from server.simulator.link import keep_linked
 from server.simulator.receiver import Receiver
 from server.store import rollouts
-from server.store.ingest import ingest
 from tests.support import sky
 from tests.support.process import serving
 

@@ -3,8 +3,8 @@ from itertools import groupby, pairwise
 
 import pytest
 
+from server.feeds.intake import ingest
 from server.orbits.kepler import Horizon
-from server.store.ingest import ingest
 from server.store.tokens import create_token, revoke_token
 from server.ubx import aid, mon
 from server.ubx.framing import Sentence

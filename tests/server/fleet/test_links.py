@@ -5,7 +5,7 @@ import ssl
 import pytest
 
 from server.config import ConfigError, Dial, Listener
-from server.fleet.link import MAX_BYTES_PER_S
+from server.links.link import MAX_BYTES_PER_S
 from server.simulator.almanacplus import make_file
 from server.ubx import aid, mon
 from server.ubx.framing import Frame
@@ -144,7 +144,7 @@ async def test_a_slow_reader_is_dropped(fleet, clock):
 
 async def test_a_peer_faster_than_any_receiver_is_made_to_wait(fleet, clock):
     peer = await fleet.peer("id=a", bytes(2 * MAX_BYTES_PER_S + 100_000) + FIX)
-    (link,) = fleet.server.services.gateway.links
+    (link,) = fleet.server.services.fleet.connections
     for fix in None, None, True:
         for _ in range(60):
             await clock.advance(0)
@@ -159,7 +159,7 @@ async def test_a_peer_faster_than_any_receiver_is_made_to_wait(fleet, clock):
 )
 async def test_noise_holds_good_frames_back_for_under_two_seconds(fleet, clock, noise):
     peer = await fleet.peer("id=a", noise)
-    (link,) = fleet.server.services.gateway.links
+    (link,) = fleet.server.services.fleet.connections
     for delay_s in 0.9, 1.1:
         await clock.advance(delay_s)
         link.session.receiver.antenna = None

@@ -156,7 +156,7 @@ async def test_a_stranger_whose_claim_waits_learns_no_position(
         set_fixed_position(db, "a", {"lat": -33.0, "lon": 151.0, "accuracy_m": 10})
         for name in "bcda":
             stranger = await fleet.peer(f"id={name} token={theirs}")
-        receiver = fleet.server.services.gateway.registry._entries["a"].receiver
+        receiver = fleet.server.services.fleet.registry._entries["a"].receiver
     await clock.until(lambda: stranger.closed)
     assert receiver.fixed_position is None
 

@@ -3,7 +3,7 @@ import pytest
 from pyubx2 import GET, SET, UBXReader
 
 from server.config import Profile
-from server.fleet.profiles import profile_for, settings_of
+from server.session.profiles import profile_for, settings_of
 from server.ubx import cfg
 from server.ubx.framing import Frame, Sentence
 from tests.support import icd

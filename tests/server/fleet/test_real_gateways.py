@@ -14,11 +14,11 @@ import pytest
 from alp import AlpFile
 from server.clock import Clock
 from server.config import Listener, load_settings
+from server.feeds.intake import ingest
 from server.simulator.almanacplus import make_file
 from server.simulator.link import SimulatedLink
 from server.simulator.receiver import Receiver
 from server.store import rollouts
-from server.store.ingest import ingest
 from tests.support import sky
 from tests.support.process import PROGRAM
 
@@ -143,8 +143,8 @@ async def test_the_bridge_with_tls_outlasts_the_loss_of_either_side(rig, serve, 
 
     async with asyncio.timeout(DEADLINE_S):
         pty.receiver.restart()
-        (link,) = server.services.gateway.links
-        link.close("the test cut it")
+        (link,) = server.services.fleet.connections
+        link.link.close("the test cut it")
         await pty.link.until(lambda: len(pty.receiver.almanacs) == 31)
         pty.close()
         pty = rig.plug_in(0)

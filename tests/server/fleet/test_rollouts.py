@@ -1,6 +1,6 @@
 import pytest
 
-from server.fleet.flashing import STOP
+from server.session.flashing import STOP
 from server.simulator.almanacplus import Fault, make_file
 from server.simulator.receiver import Receiver
 from server.store import rollouts
@@ -162,7 +162,7 @@ async def test_a_stopping_server_ends_its_downloads_with_stop(fleet, clock):
     await fleet.receiver("a", receiver, baud=4800)
     await roll(fleet, ["a"])
     await clock.until(lambda: receiver.flash.halted)
-    fleet.server.services.gateway.close()
+    fleet.server.services.fleet.close()
     await clock.advance(1)
     assert (receiver.flash.halted, states(fleet)) == (False, ["waiting"])
 

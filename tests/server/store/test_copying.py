@@ -3,9 +3,9 @@ from contextlib import closing
 import pytest
 
 from alp import AlpFile
+from server.feeds.intake import ingest
 from server.store import copying, receivers, rollouts, tokens
 from server.store.database import Database, StoreError
-from server.store.ingest import ingest
 from server.store.tables import metadata
 from tests.support import sky
 from tests.support.fleet import ALP

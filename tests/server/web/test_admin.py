@@ -1,7 +1,7 @@
 import pytest
 
+from server.feeds.intake import ingest
 from server.simulator.constellation import write_rinex
-from server.store.ingest import ingest
 from server.store.tokens import create_token
 from tests.support import sky
 from tests.support.peer import Peer

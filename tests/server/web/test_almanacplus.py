@@ -3,9 +3,9 @@ import pytest
 from alp import AlpFile
 from server.aiding.almanacplus import SYNTHETIC_MARK
 from server.config import Feed, Settings
+from server.feeds.intake import ingest
 from server.simulator.almanacplus import make_file
 from server.store import alp_files
-from server.store.ingest import ingest
 from tests.support import sky
 
 DAY = 86400

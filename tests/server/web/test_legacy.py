@@ -7,9 +7,9 @@ from types import SimpleNamespace
 import pytest
 
 from server.config import Settings
+from server.feeds.intake import ingest
 from server.orbits.kepler import Horizon
 from server.state import State
-from server.store.ingest import ingest
 from server.store.tokens import create_token
 from server.web import legacy
 from tests.support import icd, mixed, sky

@@ -2,7 +2,7 @@ from datetime import timedelta
 
 import pytest
 
-from server.store.ingest import ingest
+from server.feeds.intake import ingest
 from server.ubx import mga
 from tests.support import icd_mga, sky
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from yarl import URL
 
 from server.aiding import online
+from server.feeds.intake import ingest
 from server.orbits.kepler import Horizon
-from server.store.ingest import ingest
 from server.store.tokens import create_token
 from tests.support import icd, icd_mga, mixed, sky
 from tests.support.clock import ManualClock

@@ -2,7 +2,7 @@
 
 import pytest
 
-from server.store.ingest import ingest
+from server.feeds.intake import ingest
 from server.web import shortcut
 from server.web.port import IDLE_S
 from tests.support import sky

@@ -8,11 +8,11 @@ from playwright.async_api import expect
 
 from server.clock import Clock
 from server.config import Feed, Profile
-from server.fleet.uplink import Uplink
+from server.feeds.intake import ingest
+from server.links.uplink import Uplink
 from server.simulator.almanacplus import make_file
 from server.simulator.link import SimulatedLink
 from server.simulator.receiver import Receiver
-from server.store.ingest import ingest
 from server.store.tables import receivers
 from server.store.tokens import create_token, revoke_token
 from tests.support import sky

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from server.config import Listener
 from server.config.links import is_receiver_id
 from server.errors import LinkError
-from server.fleet.layers.proxy import read_proxy
-from server.fleet.layers.registration import Repeats, read_registration
-from server.fleet.layers.stack import Stack
-from server.fleet.layers.telnet import Telnet, escape
+from server.links.proxy import read_proxy
+from server.links.registration import Repeats, read_registration
+from server.links.stack import Stack
+from server.links.telnet import Telnet, escape
 
 SER2NET = bytes.fromhex("FFFB03 FFFD03 FFFB01 FFFE01 FFFD00 FFFB00 FFFD2C")
 V2 = b"\r\n\r\n\0\r\nQUIT\n"

@@ -9,21 +9,18 @@ from alp import Responder
 from server.aiding.almanacplus import StoredFile
 from server.aiding.snapshot import Snapshot
 from server.config import Profile
-from server.fleet import profiles
-from server.fleet.asking import Asking, Question, Verdict
-from server.fleet.flashing import Flashing
-from server.fleet.push import Push
-from server.fleet.receiver import Receiver
-from server.fleet.watcher import FRAME_READERS, MON_GNSS, Watcher
-from server.fleet.wire import Wire
+from server.session import profiles
+from server.session.asking import Asking, Question, Verdict
+from server.session.flashing import Flashing
+from server.session.push import Push
+from server.session.receiver import Receiver
+from server.session.watcher import FRAME_READERS, MON_GNSS, Watcher
+from server.session.wire import Wire
 from server.ubx import aid, catalogue, cfg, mga
 from server.ubx.aid import AID_ALP, AID_ALPSRV
 from server.ubx.cfg_values import Navx5Mask
-from server.ubx.framing import FRAME_OVERHEAD, Frame, Packet, Scanner, encode_frame, lone_payload
+from server.ubx.framing import Frame, Packet, Scanner, encode_frame
 
-_REQUEST_START, _REQUEST_BYTES = encode_frame(AID_ALPSRV, bytes(16))[:6], FRAME_OVERHEAD + 16
-# Of the ready replies that are kept for one file.
-_MAX_SHARED, _MAX_SHARED_BYTES = 4096, 1024
 # How long a false header may hold back the packets behind it.
 _RESYNC_S = 1.0
 # A receiver answers within a second, and the link is crossed twice.
@@ -113,14 +110,6 @@ class Session:
     def receive(self, data: bytes, now_s: float) -> bytes:
         """Returns the ALPSRV replies that can go at once."""
         self.receiver.seen_s = now_s
-        # The busiest exchange goes straight through when nothing is in its way.
-        if (
-            now_s >= self.wire.ready_s
-            and not (self._replies or self.flashing.download or self._scanner.pending)
-            and (frame := self._answer_lone(data)) is not None
-        ):
-            self.wire.occupy(len(frame), now_s)
-            return frame
         packets = self._scanner.feed(data)
         self._handle(packets, now_s)
         if not self._scanner.waiting:
@@ -219,22 +208,6 @@ class Session:
             self.receiver.counts["alpsrv_dropped"] += 1
         elif frame := self._answer(payload):
             self._queue_reply(frame)
-
-    def _answer_lone(self, data: bytes) -> bytes | None:
-        """None unless `data` is just one request. A fleet reads the same parts of the same file."""
-        if len(data) != _REQUEST_BYTES or not (self._responder and self._alp_file):
-            return None
-        shared = self._alp_file.replies if self._responder.overlay.pristine else {}
-        if frame := shared.get(data):
-            self.receiver.counts["alpsrv_replies"] += 1
-        elif (request := lone_payload(data, _REQUEST_START)) is not None:
-            frame = self._answer(request)
-            # An empty reply is left out, since it must be told from its own echo.
-            if _REQUEST_BYTES < len(frame) <= _MAX_SHARED_BYTES:
-                if len(shared) >= _MAX_SHARED:
-                    shared.clear()
-                shared[data] = frame
-        return frame
 
     def _answer(self, payload: bytes) -> bytes:
         counts, responder = self.receiver.counts, self._responder

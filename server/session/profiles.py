@@ -11,8 +11,8 @@ import geodesy
 from server.config import Profile
 from server.config.profiles import DEFAULT_MESSAGES, Sbas, TimeMode, TimePulse
 from server.config.values import matches
-from server.fleet.asking import Asking, Question, Verdict
-from server.fleet.receiver import Receiver
+from server.session.asking import Asking, Question, Verdict
+from server.session.receiver import Receiver
 from server.ubx import catalogue, cfg
 from server.ubx import cfg_values as values
 

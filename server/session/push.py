@@ -3,8 +3,8 @@
 from math import inf
 
 from server.aiding.snapshot import SATELLITES_FOR_A_FIX, Snapshot
-from server.fleet.delivery import Arrival, Delivery
-from server.fleet.receiver import Receiver
+from server.session.delivery import Arrival, Delivery
+from server.session.receiver import Receiver
 
 # A cold receiver asks about once a second until it has a fix, and indoors that is for ever. The
 # pause between pushes doubles while it keeps asking, since each costs 5 kB of its data plan.

@@ -5,11 +5,11 @@ import ssl
 from server.config import Address, Dial, Listener
 from server.config.values import within
 from server.errors import LinkError
-from server.fleet.layers.hello import Hello, read_hello
-from server.fleet.layers.proxy import read_proxy
-from server.fleet.layers.registration import Repeats, read_registration
-from server.fleet.layers.telnet import Telnet, escape
-from server.fleet.layers.tls import Tls
+from server.links.hello import Hello, read_hello
+from server.links.proxy import read_proxy
+from server.links.registration import Repeats, read_registration
+from server.links.telnet import Telnet, escape
+from server.links.tls import Tls
 
 # A shorter packet turns up by chance inside frames. Left in, it is noise between them.
 _SHORTEST_REPEAT = 6

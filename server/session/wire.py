@@ -24,5 +24,4 @@ class Wire:
         return max(0, min(ahead_s, _MAX_AHEAD_BYTES * _BITS_PER_BYTE / self.baud))
 
     def occupy(self, size: int, now_s: float) -> None:
-        from_s = now_s - _LEAD_S if now_s - _LEAD_S > self.ready_s else self.ready_s
-        self.ready_s = from_s + size * _BITS_PER_BYTE / self.baud
+        self.ready_s = self.arrival_s(size, now_s) - _LEAD_S

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from server.errors import LinkError
-from server.fleet.layers.hello import Hello, read_hello
+from server.links.hello import Hello, read_hello
 
 
 @pytest.mark.parametrize(

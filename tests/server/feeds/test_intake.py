@@ -4,16 +4,22 @@ from datetime import timedelta
 import pytest
 
 from server.errors import BadFileError
+from server.feeds import intake
+from server.feeds.intake import ingest, prune
 from server.simulator.constellation import Constellation, write_rinex
 from server.store import orbits
-from server.store.ingest import ingest, prune
 from server.ubx import aid
 from tests.support import mixed, sky
 from tests.support.sky import NOON, NOW, SKY, toe
 
 
+@pytest.fixture
+def database_url(either_database_url):
+    return either_database_url
+
+
 def add(db, *records):
-    return orbits.add_records(db, records, "test", NOON)
+    return intake.add_records(db, records, "test", NOON)
 
 
 def verdicts(db):
@@ -36,7 +42,7 @@ def test_a_failure_half_way_stores_nothing(db, monkeypatch):
     add(db, SKY.ephemeris(1, toe(0)), SKY.ephemeris(1, toe(2)), shifted)
     before = db.revisions(), verdicts(db), orbits.load_catalog(db, NOW).extent
     monkeypatch.setattr(orbits.table, "update", lambda: 1 / 0)
-    monkeypatch.setattr(orbits, "screen", lambda *records: {})
+    monkeypatch.setattr(intake, "screen", lambda *records: {})
     with pytest.raises(ZeroDivisionError):
         add(db, SKY.ephemeris(1, toe(6)))
     assert (db.revisions(), verdicts(db), orbits.load_catalog(db, NOW).extent) == before

@@ -9,7 +9,7 @@ import serialx
 
 from server.clock import Clock
 from server.errors import printable
-from server.fleet.uplink import CONNECT_S, Uplink, keep_alive, persist
+from server.links.uplink import CONNECT_S, Uplink, keep_alive, persist
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 
 import geodesy
 from server.errors import printable
-from server.fleet.receiver import LastFix, Receiver
+from server.session.receiver import LastFix, Receiver
 from server.ubx import cfg, inf, mon, nav, nmea
 from server.ubx.framing import Frame
 

@@ -6,7 +6,7 @@ from math import inf
 from alp import Download
 from alp.download import ACK, MAX_CHUNK_BYTES, NAK
 from server.aiding.almanacplus import HALTED, PARTIAL
-from server.fleet.receiver import Receiver
+from server.session.receiver import Receiver
 from server.ubx.aid import AID_ALP
 from server.ubx.framing import Frame
 

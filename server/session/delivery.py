@@ -7,7 +7,7 @@ from zlib import crc32
 
 from server.aiding import aid, mga
 from server.aiding.snapshot import SATELLITES_FOR_A_FIX, Snapshot
-from server.fleet.receiver import Receiver
+from server.session.receiver import Receiver
 
 # When a message of so many bytes would have reached the receiver if written now.
 Arrival = Callable[[int], datetime]

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from alp import AlpFile, Download
-from server.fleet.flashing import Flashing
-from server.fleet.receiver import Receiver
+from server.session.flashing import Flashing
+from server.session.receiver import Receiver
 from server.simulator.almanacplus import Fault, Flash, make_file
 from server.ubx.framing import Scanner
 

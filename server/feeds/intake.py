@@ -1,0 +1,138 @@
+"""The one way in for orbits, from a feed or a person: read, screen, store."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from sqlalchemy import Connection
+
+from server.aiding.almanacplus import SYNTHETIC_MARK, require_current
+from server.errors import BadFileError
+from server.orbits.gnsstime import LeapTable
+from server.orbits.predictions import Prediction
+from server.orbits.readers import read_file
+from server.orbits.readers.reading import Reading
+from server.orbits.records import Ephemeris, Record, distinct
+from server.orbits.screening import FAR_REACH_S, REACH_S, explain, screen
+from server.store import orbits
+from server.store.alp_files import add_file
+from server.store.database import Database
+
+
+@dataclass(frozen=True, slots=True)
+class Ingested:
+    """`notes` name the records that were skipped or withheld."""
+
+    new: int
+    summary: str
+    notes: list[str]
+
+
+@dataclass(frozen=True, slots=True)
+class Added:
+    """`withheld` has the verdicts on the records that were given, new or not."""
+
+    new: int
+    withheld: dict[Record, str]
+
+
+def ingest(db: Database, data: bytes, source: str, utc: datetime) -> Ingested:
+    """Raises BadFileError, having stored nothing, if the file is of no use."""
+    return ingest_reading(db, read_file(data, LeapTable().to_gps(utc)), source, utc)
+
+
+def ingest_reading(db: Database, reading: Reading, source: str, utc: datetime) -> Ingested:
+    now = LeapTable().to_gps(utc)
+    for file in reading.alp_files:
+        require_current(file, now)
+        if not db.demo and SYNTHETIC_MARK in file.data:
+            raise BadFileError("it is the demo's synthetic file, which no real database takes")
+    added = add_records(db, reading.records, source, utc)
+    new = added.new + sum(add_file(db, file, source, utc) for file in reading.alp_files)
+    summary = f"{reading.summary()}; {new} new"
+    if added.withheld:
+        summary += f", {len(added.withheld)} withheld"
+    return Ingested(new, summary, reading.damage + explain(added.withheld))
+
+
+def prune(db: Database, utc: datetime) -> None:
+    """Remove what is too old to be served or to be a witness in screening."""
+    orbits.prune_records(db, LeapTable().to_gps(utc))
+
+
+def add_records(db: Database, records: Sequence[Record], source: str, utc: datetime) -> Added:
+    """Store those that are new, and screen them and their neighbours, in one transaction."""
+    if not db.demo and any(record.synthetic for record in records):
+        raise BadFileError("it holds the demo's synthetic orbits, which no real database takes")
+    given = {record.key: record for record in distinct(records)}
+    # Most of what a feed brings is known. If all is, no lock is taken and no server reloads.
+    with db.read() as connection:
+        known = orbits.known(connection, given)
+        news = _news(connection, given, known)
+    new = 0
+    if news:
+        with db.write(orbits.TOPIC) as connection:
+            known = orbits.known(connection, given)
+            news = _news(connection, given, known)
+            new = sum(record.key not in known for record in news)
+            _screen_and_store(connection, news, source, utc)
+            known = orbits.known(connection, given)
+    return Added(new, {given[key]: why for key, (_, why) in known.items() if why})
+
+
+def _news(
+    connection: Connection,
+    given: dict[str, Record],
+    known: dict[str, tuple[int | None, str | None]],
+) -> list[Record]:
+    """Those not stored, or stored without their time of transmission. No outdated predictions."""
+    news = [r for key, r in given.items() if key not in known or (r.sent and not known[key][0])]
+    if not any(isinstance(record, Prediction) for record in news):
+        return news
+    ages = {slot: sent for slot, (_, sent) in orbits.prediction_slots(connection).items()}
+    return [
+        r
+        for r in news
+        if not isinstance(r, Prediction) or (r.sent or 0) >= ages.get((r.gnss, r.svid, r.epoch), 0)
+    ]
+
+
+def _screen_and_store(
+    connection: Connection, news: list[Record], source: str, utc: datetime
+) -> None:
+    # A row that changes is written anew, since servers read only rows that they have not seen.
+    replaced = [record.key for record in news]
+    if slots := {(r.gnss, r.svid, r.epoch): r for r in news if isinstance(r, Prediction)}:
+        stored = orbits.prediction_slots(connection)
+        replaced += [stored[slot][0] for slot in slots.keys() & stored.keys()]
+        news = [*(r for r in news if not isinstance(r, Prediction)), *slots.values()]
+    orbits.delete(connection, replaced)
+    verdicts = screen(record for record in news if not isinstance(record, Ephemeris))
+    by_gnss = defaultdict(list)
+    for record in news:
+        if isinstance(record, Ephemeris):
+            by_gnss[record.gnss].append(record)
+    for ephemerides in by_gnss.values():
+        verdicts |= _screen_among_stored(connection, ephemerides)
+    orbits.insert(connection, {record: verdicts.get(record) for record in news}, source, utc)
+
+
+def _screen_among_stored(connection: Connection, news: list[Ephemeris]) -> dict[Record, str]:
+    """For one constellation's new records. Revises the verdicts on their stored neighbours."""
+    gnss, epochs = news[0].gnss, [record.epoch for record in news]
+
+    def distant(record: Ephemeris) -> list[Ephemeris]:
+        span = record.epoch - FAR_REACH_S, record.epoch + FAR_REACH_S
+        others = orbits.ephemerides(connection, gnss, *span, record.svid)
+        return [other for other, verdict in others.items() if verdict is None]
+
+    # A new record changes verdicts within its reach, and those rest on records within theirs.
+    reach_s = REACH_S[gnss]
+    start, end = min(epochs) - reach_s, max(epochs) + reach_s
+    stored = orbits.ephemerides(connection, gnss, start - reach_s, end + reach_s)
+    withheld = screen([*stored, *news], distant)
+    for record, verdict in stored.items():
+        if start <= record.epoch <= end and withheld.get(record) != verdict:
+            orbits.set_verdict(connection, record.key, withheld.get(record))
+    return withheld

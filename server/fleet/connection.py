@@ -1,0 +1,148 @@
+"""A link joined to the session of its receiver."""
+
+import random
+from collections.abc import Callable
+from math import inf
+
+from server.config import Listener, Settings
+from server.fleet.admission import Admission, Identity
+from server.links.hello import Hello
+from server.links.link import Link
+from server.session.flashing import STOP
+from server.session.profiles import profile_for
+from server.session.receiver import Receiver
+from server.session.session import Policy, Session
+from server.session.wire import Wire
+from server.state import State
+
+# The first aiding waits this long at most for what the database knows of a named receiver.
+_LOAD_S = 1.0
+
+# Gives the receiver for an identity, and whether its stored state is loaded.
+Join = Callable[["Connection", Identity], tuple[Receiver, bool]]
+
+
+class Connection:
+    """There is a `session` from the time the receiver is identified and loaded.
+
+    Each of `taps` sees the bytes that pass, and whether they go to the receiver. Each of
+    `close_listeners` is told why the link closed.
+    """
+
+    def __init__(
+        self, link: Link, state: State, settings: Settings, admission: Admission, join: Join
+    ) -> None:
+        self.link = link
+        self.identity: Identity | None = None
+        self.session: Session | None = None
+        self.taps: list[Callable[[bytes, bool], None]] = []
+        self.close_listeners: list[Callable[[str], None]] = []
+        self._state = state
+        self._settings = settings
+        self._admission = admission
+        self._join = join
+        self._wire = Wire(link.end.baud or settings.baud)
+        # While the receiver is being loaded: it, the end of the wait, and what it has sent.
+        self._loading: Receiver | None = None
+        self._load_s = inf
+        self._early = b""
+
+    @property
+    def accepts_silence(self) -> bool:
+        end = self.link.end
+        if not isinstance(end, Listener):
+            return False
+        return end.naming == "hello" and not self._admission.needs_token(end)
+
+    def on_hello(self, hello: Hello, data: bytes, now_s: float) -> None:
+        self.identity = self._admission.identify(hello, self.link.end)
+        self.link.name = self.identity.id
+        self.session, self._wire.baud = None, hello.baud or self._wire.baud
+        self._early = data
+        receiver, loaded = self._join(self, self.identity)
+        if loaded:
+            self.start(receiver)
+        else:
+            self._loading, self._load_s = receiver, now_s + _LOAD_S
+            self.link.hold(True)
+            self.link.wake_at(self._load_s)
+
+    def start(self, receiver: Receiver) -> None:
+        """The receiver is loaded, or has been waited for long enough."""
+        if self.link.cause:
+            return
+        clock, settings = self._state.clock, self._settings
+        now_s = clock.monotonic()
+        if self.session is None or self.session.receiver is not receiver:
+            accuracy_s = settings.clock_accuracy_s + settings.link_delay_s
+            # Links that began together should not all be refreshed together.
+            refresh_s = settings.refresh_interval_s * random.uniform(0.7, 1)
+            policy = Policy(accuracy_s, refresh_s, profile_for(receiver.id, settings.profiles))
+            self.session = Session(receiver, self._wire, policy, now_s)
+        self.session.watcher.unix_lead_s = clock.now().timestamp() - now_s
+        self.serve_alp()
+        early, self._early, self._loading = self._early, b"", None
+        self.link.hold(False)
+        self.on_bytes(early, now_s)
+        self._transmit()
+
+    def serve_alp(self) -> None:
+        if self.session:
+            served = self._state.shelf.served(self._state.gps_now())
+            self.session.serve_alp(served if self._settings.alpsrv else None)
+
+    def transmit_soon(self) -> None:
+        """Call it after changing the session from outside."""
+        self.link.wake_at(-inf)
+
+    def on_baud(self, baud: int) -> None:
+        self._wire.baud = baud
+
+    def on_bytes(self, data: bytes, now_s: float) -> None:
+        if not (session := self.session):
+            self._early += data
+            return
+        for tap in self.taps:
+            tap(data, False)
+        if replies := session.receive(data, now_s):
+            self._write(replies)
+        if session.deadline_s <= now_s:
+            self._transmit()
+        else:
+            self.link.wake_at(session.deadline_s)
+
+    def on_time(self, now_s: float) -> None:
+        if not self._loading:
+            self._transmit()
+        elif now_s >= self._load_s:
+            self.start(self._loading)
+        else:
+            self.link.wake_at(self._load_s)
+
+    def on_close(self, cause: str) -> None:
+        if self.session and self.session.flashing.busy and not self.link.closing:
+            self._write(STOP)
+        self.session = None
+        for listener in list(self.close_listeners):
+            listener(cause)
+
+    def _transmit(self) -> None:
+        link, clock = self.link, self._state.clock
+        if not (session := self.session) or not link.writable:
+            return
+        # A peer that has stopped sending still gets the aiding that is under way. It could not
+        # acknowledge a download.
+        if not (link.peer_done and session.flashing.download):
+            snapshot = self._state.snapshot(clock.now())
+            # The clock is read again, since building a snapshot takes time.
+            if data := session.transmit(snapshot, clock.monotonic(), clock.now()):
+                self._write(data)
+        if link.peer_done and (session.idle or session.flashing.download):
+            link.close("the gateway closed it")
+        else:
+            link.wake_at(session.deadline_s)
+
+    def _write(self, data: bytes) -> None:
+        for tap in self.taps:
+            tap(data, True)
+        self.link.write(data)

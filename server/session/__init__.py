@@ -1,0 +1,1 @@
+"""The conversation with one receiver. It does no I/O, and knows nothing of sockets."""
