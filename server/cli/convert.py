@@ -2,18 +2,16 @@
 
 import json
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import click
 
-from geodesy import GeodesyError, Transform, format_angle
+from geodesy import Transform, format_angle
 from geodesy.angles import METRE_DECIMALS
 from geodesy.documents import check_forms, describe_result, read_point
 from server.cli import options
-from server.errors import FirstfixError
+from server.cli.geodesy_text import accuracy, reporting, with_flags
 
 _FILE = click.Path(path_type=Path)
 _LETTERED = re.compile(r"(\d[^A-Z]*[NS])[ ,;]+(\d[^A-Z]*[EW])(?:[ ,;]+(\S+))?")
@@ -29,30 +27,6 @@ class _TakesNegativeNumbers(click.Command):
             for before, arg in zip(["", *args], args, strict=False)
         ]
         return super().parse_args(ctx, disguised)
-
-
-def with_flags(text: object) -> str:
-    """The library's messages name an option as `skip_bad`."""
-    return re.sub(r"`(\w+)`", lambda name: f"--{name[1].replace('_', '-')}", str(text))
-
-
-@contextmanager
-def reporting(prefix: str = "") -> Iterator[None]:
-    try:
-        yield
-    except GeodesyError as error:
-        field = (error.field or "").partition(".")[0]
-        if prefix:
-            place = f"{prefix} " if str(error).startswith("line ") else f"{prefix}: "
-        elif field in ("from", "to"):
-            place = f"--{field}: "
-        else:
-            place = f"{field}: " if field in ("lat", "lon", "height", "x", "y", "z") else ""
-        raise FirstfixError(place + with_flags(error)) from None
-
-
-def accuracy(metres: float | None) -> str:
-    return "unknown" if metres is None else f"{round(metres, 1 if metres >= 1 else 3):g} m"
 
 
 @click.command("convert", cls=_TakesNegativeNumbers)

@@ -13,8 +13,8 @@ import click
 
 from geodesy import Transform
 from geodesy.errors import counted
-from server.cli.convert import accuracy, reporting, with_flags
 from server.cli.files import shown, writing
+from server.cli.geodesy_text import accuracy, reporting, with_flags
 from server.errors import FirstfixError
 
 Read = Callable[[int], bytes]

@@ -10,7 +10,7 @@ from geodesy import Datum, GeodesyError, Transform, cfg_dat, dtm_offsets, get_da
 from geodesy.angles import wrapped
 from geodesy.documents import describe_datum, describe_exports, read_point
 from server.cli import options
-from server.cli.convert import accuracy, reporting, with_flags
+from server.cli.geodesy_text import accuracy, reporting, with_flags
 from server.errors import FirstfixError
 from server.ubx.framing import Frame
 

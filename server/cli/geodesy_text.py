@@ -1,0 +1,32 @@
+"""Errors, warnings and accuracies of `geodesy`, as the command line words them."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from geodesy import GeodesyError
+from server.errors import FirstfixError
+
+
+def with_flags(text: object) -> str:
+    """The library's messages name an option as `skip_bad`."""
+    return re.sub(r"`(\w+)`", lambda name: f"--{name[1].replace('_', '-')}", str(text))
+
+
+@contextmanager
+def reporting(prefix: str = "") -> Iterator[None]:
+    try:
+        yield
+    except GeodesyError as error:
+        field = (error.field or "").partition(".")[0]
+        if prefix:
+            place = f"{prefix} " if str(error).startswith("line ") else f"{prefix}: "
+        elif field in ("from", "to"):
+            place = f"--{field}: "
+        else:
+            place = f"{field}: " if field in ("lat", "lon", "height", "x", "y", "z") else ""
+        raise FirstfixError(place + with_flags(error)) from None
+
+
+def accuracy(metres: float | None) -> str:
+    return "unknown" if metres is None else f"{round(metres, 1 if metres >= 1 else 3):g} m"
