@@ -5,8 +5,9 @@
 
 A fault goes back to OPEN or, when attempts run out, to CLOSE.
 
-An ACK does not say what it is for. The link keeps order, though, so each reply is credited to the
-oldest message that can have caused it, and no chunk goes out while any message is unanswered.
+An ACK does not say which message it answers. But the link keeps messages in order, so each reply
+is matched to the oldest message that could have caused it. No chunk is sent while any message is
+unanswered.
 """
 
 import struct
@@ -16,7 +17,7 @@ from typing import Literal
 
 from alp.file import WEEK_S, AlpFile
 
-# Its value is ignored. This one cannot pass for an ACK or NAK on a link that echoes.
+# STOP is any one-byte payload. This value cannot be mistaken for ACK or NAK on a link that echoes.
 STOP = b"\xaa"
 POLL = b""
 ACK, NAK = b"\x01", b"\x00"
@@ -54,9 +55,9 @@ class Download:
     Call `start`, then `on_reply` for each AID-ALP from the receiver and `on_timeout` at
     `deadline_s`, until there is an `outcome`. Write nothing else to the receiver meanwhile.
 
-    While `halted` is true the receiver may not be navigating. If the link dies, or the outcome
-    comes with it still true, send `Download.STOP` at the next chance. Then use `force` next time,
-    since the status of a half-written file cannot be trusted.
+    While `halted` is true the receiver may not be navigating. If the link dies or the
+    download ends while `halted` is true, send `Download.STOP` as soon as you can. Give the next
+    download `force`, because the status of a half-written file cannot be trusted.
 
     If STOP goes unanswered, write 700 zero bytes before the next message: a chunk may have lost
     bytes, and the receiver may be waiting for the rest of it.
@@ -95,7 +96,7 @@ class Download:
         self._ending: Outcome = "failed"
 
     def start(self, now_s: float) -> bytes:
-        """Always a poll: its answer comes after any reply left over from an earlier link."""
+        """Begin with a poll. Replies left over from an earlier link arrive before its answer."""
         return self._send(_Sent.POLL, POLL, now_s)
 
     def on_reply(self, payload: bytes, now_s: float) -> bytes | None:
@@ -126,7 +127,8 @@ class Download:
             return self._open(now_s)
         if not self._heard:
             return self._fault(f"no answer {self._place}", now_s)
-        # A reply was lost. One of the other kind shows that it will never come.
+        # A reply is missing. Send a message that gets the other kind of reply (status or ACK).
+        # When that reply arrives, the missing one is known to be lost and not merely late.
         if self._unanswered[0] is _Sent.POLL:
             return self._stop(now_s)
         return self._send(_Sent.POLL, POLL, now_s)
@@ -147,7 +149,7 @@ class Download:
         return "to STOP"
 
     def _advance(self, answered: _Sent, reply: bytes, now_s: float) -> bytes | None:
-        """Every message has been answered."""
+        """Take the next step. Called only when every message has been answered."""
         match self._phase:
             case _Phase.CHECK if not self._force and self._matches(reply):
                 return self._end("skipped")
@@ -176,7 +178,7 @@ class Download:
         return self._stop(now_s)
 
     def _credit(self, is_status: bool) -> _Sent | None:
-        """Older messages that await the other kind of reply have lost theirs."""
+        """Find the message that a reply answers. Drop older messages: their replies were lost."""
         for at, sent in enumerate(self._unanswered):
             if (sent is _Sent.POLL) == is_status:
                 del self._unanswered[: at + 1]

@@ -12,7 +12,7 @@ _RUN = struct.Struct("<II")
 
 
 class Overlay:
-    """`saved` is what `bytes(overlay)` gave for the same file. `writes` counts those since."""
+    """`saved` is an earlier `bytes(overlay)` for the same file. `writes` counts later writes."""
 
     __slots__ = ("_changed", "_pages", "file", "writes")
 
@@ -33,7 +33,7 @@ class Overlay:
         return not self._pages
 
     def read(self, offset: int, size: int) -> bytes:
-        """In bytes, and shortened at the end of the file."""
+        """`offset` and `size` are in bytes. A read past the end of the file is shortened."""
         data = self.file.data[offset : offset + size]
         starts = range(offset - offset % _PAGE_BYTES, offset + size, _PAGE_BYTES)
         if self._pages.keys().isdisjoint(starts):
@@ -60,7 +60,7 @@ class Overlay:
         )
 
     def underlay(self, saved: bytes) -> None:
-        """Take in older writes that have come late. What `write` has set stays."""
+        """Merge an older saved overlay. Bytes that `write` has set keep their newer values."""
         changes = self.changes()
         try:
             self._restore(saved)

@@ -1,5 +1,5 @@
 # Prometheus rules, for a job named "firstfix" that scrapes each node, not the balancer.
-# Every node reports the figures of the whole installation, so those are taken with min or max.
+# Every node reports the figures of the whole installation, so rules use min or max, not sum.
 groups:
   - name: firstfix
     rules:

@@ -49,7 +49,7 @@ services:
     volumes:
       - database:/var/lib/postgresql/data
     healthcheck:
-      # Over TCP, which is closed while the image sets the database up.
+      # Check over TCP: that port stays closed until the image has set the database up.
       test: [CMD, pg_isready, --host, 127.0.0.1, --username, firstfix]
       interval: 2s
       retries: 30
@@ -70,7 +70,8 @@ services:
         ipv4_address: 172.28.46.10
 
 networks:
-  # Fixed addresses: the nodes trust only nginx's, and nginx starts although a node is down.
+  # The addresses are fixed so that the nodes can trust nginx's alone, and so that nginx can start
+  # while a node is down.
   front:
     ipam:
       config:

@@ -6,7 +6,7 @@ class FirstfixError(Exception):
 
 
 class BadFileError(FirstfixError):
-    """A file that cannot be used at all. The message leaves the file's name to the caller."""
+    """A file that cannot be used at all. The caller adds the file's name to the message."""
 
 
 class LinkError(FirstfixError):
@@ -14,6 +14,6 @@ class LinkError(FirstfixError):
 
 
 def printable(text: str, limit: int = 200) -> str:
-    """Others' text made safe for one line of a log or terminal."""
+    """Make untrusted text safe for one line of a log or terminal."""
     shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:limit])
     return shown + "..." if len(text) > limit else shown

@@ -1,4 +1,4 @@
-"""The server's memory of the database, kept current so that no request waits for it."""
+"""A copy in memory of the stored orbits, files and tokens. No request waits for the database."""
 
 import asyncio
 import logging
@@ -37,7 +37,7 @@ class State:
         self.catalog = Catalog()
         # Called after each change of data or tokens, and when the server becomes ready.
         self.listeners: list[Callable[[], None]] = []
-        # Other parts add what they have to say in the status.
+        # Other parts append functions here, and the status shows the lines that they return.
         self.problem_sources: list[Callable[[], list[str]]] = []
         self.warning_sources: list[Callable[[], list[str]]] = []
         self.database_error: str | None = None
@@ -46,7 +46,7 @@ class State:
         self._alp_warned: tuple[str | None, bool] = None, False
         given = [admin_token] if admin_token else []
         self._given_tokens = [Token("", digest_of(text), "admin", clock.now()) for text in given]
-        # By digest.
+        # Keyed by the token's digest.
         self.tokens = {token.digest: token for token in self._given_tokens}
         self._nudged = asyncio.Event()
         self._revisions: dict[str, int] = {}
@@ -57,7 +57,7 @@ class State:
         self._verdict: tuple[bool, bool] | None = None
 
     def snapshot(self, utc: datetime) -> Snapshot:
-        """Checked on every use, so that no late timer can let an expired ephemeris out."""
+        """What to serve at `utc`. Each call checks expiry, because a timer could fire late."""
         if self._snapshot is None or not self._snapshot.covers(utc):
             self._snapshot = build_snapshot(
                 self.catalog,
@@ -96,7 +96,7 @@ class State:
         return status
 
     async def refresh(self) -> None:
-        """Take up whatever any process has written since the last call."""
+        """Load whatever any process has written since the last call."""
         async with self._refreshing:
             revisions = await asyncio.to_thread(self.db.revisions)
             changed = {t for t, number in revisions.items() if self._revisions.get(t) != number}
@@ -123,7 +123,7 @@ class State:
             try:
                 await self.refresh()
             except Exception as error:
-                # Were this loop to end, no token could be revoked and no data would come.
+                # The loop must survive: it is what loads new data and notices revoked tokens.
                 self._on_error(error)
             else:
                 if self.database_error:
@@ -134,7 +134,7 @@ class State:
             await self.clock.sleep(POLL_S, self._nudged)
 
     def _on_stall(self) -> None:
-        """A frozen database keeps its connections open, so no time-out of theirs ends the wait."""
+        """Report a frozen database. It keeps its connections open, so they never time out."""
         self._on_error(StoreError(f"database {self.db.name}: no answer for over {STALLED_S:g} s"))
 
     def _on_error(self, error: Exception) -> None:
@@ -163,7 +163,7 @@ class State:
             self._alp_warned = verdict
 
     def _review(self) -> bool:
-        """Log the verdict if it has changed, and say whether it has."""
+        """Log any change in readiness or in the clock check. Return whether there was one."""
         utc = self.clock.now()
         witnessed = self.witnesses.fault(utc, self.clock.monotonic()) is not None
         if witnessed != self._witnessed_fault:

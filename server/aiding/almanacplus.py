@@ -9,15 +9,16 @@ from alp import AlpFile
 from server.errors import BadFileError
 from server.orbits.gnsstime import DAY_S, HOUR_S, GpsTime, LeapTable, format_utc
 
-# A file is published about when it begins. One from further ahead has a damaged date, and would
-# be served for ever as the one that reaches furthest.
+# A file is published at about its start time, so one that starts much later has a damaged date.
+# Such a file would always expire last, and so would be preferred to every good file.
 _MAX_LEAD_S = 2 * DAY_S
 _WARNING_S = 2 * DAY_S
 # The generation from which receivers take MGA, and neither AID nor AlmanacPlus.
 FIRST_WITHOUT_ALP = 8
 SYNTHETIC_MARK = b"FIRSTFIX SYNTHETIC"
-# What is noted of a receiver's flash in place of a file's digest: that a download was cut off and
-# a STOP is owed, or that one was given up.
+# These stand in for a file's digest in the record of a receiver's flash.
+# HALTED: a download was cut off, and the receiver may not navigate until it gets STOP.
+# PARTIAL: the receiver has answered STOP, but its flash holds an incomplete file.
 HALTED, PARTIAL = "halted", "partial"
 
 
@@ -70,7 +71,7 @@ class Shelf:
         return self.best(now, self._days) or self.best(now)
 
     def best(self, now: GpsTime, days: int | None = None) -> StoredFile | None:
-        """The valid one that reaches furthest, but one that has begun before one that has not."""
+        """The valid file that expires last. Files that have already begun are preferred."""
         valid = [
             stored
             for stored in reversed(self.files)
@@ -80,7 +81,10 @@ class Shelf:
         return max(valid, key=lambda s: (s.file.start_s <= now, s.file.end_s), default=None)
 
     def modified(self, stored: StoredFile, now: GpsTime) -> datetime:
-        """When it came to be served: later, by a whole second, than any that was before it."""
+        """The file's Last-Modified time, which is when it became the file to serve.
+
+        HTTP dates count whole seconds, so it is at least a second after that of any earlier file.
+        """
         at, second = self.files.index(stored), timedelta(seconds=1)
         time = self.files[0].stored_at - second
         for earlier in self.files[: at + 1]:
@@ -90,7 +94,7 @@ class Shelf:
         return max([time, *passed]).replace(microsecond=0)
 
     def warning(self, now: GpsTime) -> str | None:
-        """None for a server that has never had a file, since it may not want one."""
+        """Warn of an expiring or expired file. A server with no files may not want any."""
         advice = 'Check the feed, or run "firstfix import" with a new one.'
         if served := self.served(now):
             left_s = served.file.end_s - now

@@ -6,11 +6,12 @@ from server.aiding.catalog import WINDOW_S, Catalog
 from server.orbits.gnsstime import DAY_S, HOUR_S, GpsTime, format_utc
 from server.orbits.records import Almanac, Ephemeris
 
-# Before this program was written: a board with no battery, or a clock that was never set.
+# An earlier time predates this program. It means a board with no battery, or an unset clock.
 _EARLIEST = datetime(2026, 1, 1, tzinfo=UTC)
 # An ephemeris is first sent when its fit interval begins, give or take this.
 _MARGIN_S = 600
-# With half of all satellites, enough that a few damaged dates do not stop the service.
+# The clock is wrong only if this many satellites, and half of all, contradict it. A few damaged
+# dates then cannot stop the service.
 _QUORUM = 4
 _RECENT = 16
 _DATE_TOLERANCE_S = 30
@@ -20,13 +21,13 @@ _DATE_LIFE_S = 6 * HOUR_S
 def fault_against_data(catalog: Catalog, utc: datetime, now: GpsTime) -> str | None:
     reads = f"The clock reads {format_utc(utc)}"
     start, end = now - WINDOW_S, now + WINDOW_S
-    # Records from over a month ahead are ignored if others fit the clock: they are the mistake.
+    # Records over a month ahead are ignored here. If others fit the clock, those are misdated.
     tracked = {
         satellite: newest
         for satellite in catalog.satellites
         for newest in catalog.sound(Ephemeris, satellite, now - DAY_S, end, _RECENT)[-1:]
     }
-    # GPS is also heard alone, since the feeds of the others may have stopped.
+    # GPS is also counted by itself, since the other constellations' feeds may have stopped.
     for voters in list(tracked.values()), [r for r in tracked.values() if r.gnss == "gps"]:
         ahead = sum(min(r.issued, r.valid_from) > now + _MARGIN_S for r in voters)
         if ahead >= max(_QUORUM, len(voters) / 2):
@@ -56,7 +57,7 @@ class Witnesses:
         self._heard[host] = date, now_s
 
     def fault(self, utc: datetime, now_s: float) -> str | None:
-        """One host may itself be wrong, so it takes two, and none that sides with us."""
+        """Report a fault only if all hosts, and at least two, agree. One host may be wrong."""
         errors_s = [
             (utc - date - timedelta(seconds=now_s - heard_s)).total_seconds()
             for date, heard_s in self._heard.values()

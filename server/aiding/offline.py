@@ -41,12 +41,12 @@ def build_reply(
 ) -> bytes | None:
     """Almanacs, then day by day from today. None if no prediction that was asked for is stored."""
     start = GpsTime.from_calendar(utc.year, utc.month, utc.day)
-    # As from u-blox, so many days ahead of today, and today.
+    # Like u-blox's service, send today and then `days` more days.
     end = start + (request.days + 1) * DAY_S
     days: dict[int, dict[tuple[str, int], Prediction]] = {}
     for gnss in filter(request.gnss.__contains__, GNSS_LETTERS):
         for svid in range(1, LAST_SVID[gnss] + 1):
-            # Of two for one day, the later stored is from the newer file.
+            # If a day has two records, the one stored later wins: it is from the newer file.
             for record in catalog.sound(PREDICTIONS[gnss], (gnss, svid), start, end):
                 days.setdefault(int((record.epoch - start) // DAY_S), {})[gnss, svid] = record
     if not days:

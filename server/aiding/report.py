@@ -15,7 +15,7 @@ from server.orbits.gnsstime import GpsTime, format_utc
 from server.orbits.records import GNSS_LETTERS, Orbit, satellite_name
 
 _MAX_WITHHELD_SHOWN = 200
-# The constellation's design size. One station hears about half as many.
+# GPS is designed for 24 satellites. A file from a single station has about half as many.
 _GPS_FOR_EVERYWHERE = 24
 # A current GPS ephemeris has two to four hours left.
 _RUNNING_OUT_S = 1800
@@ -43,7 +43,7 @@ def problem(snapshot: Snapshot, catalog: Catalog) -> str | None:
 
 
 def _gps_warnings(snapshot: Snapshot, now: GpsTime) -> Iterator[str]:
-    """Four ephemerides make the server ready, but only for a receiver that sees those four."""
+    """Warn of thin coverage. Four ephemerides count as ready, but few receivers see those four."""
     served = [s.ephemeris for s in snapshot.satellites if s.id[0] == "gps" and s.ephemeris]
     if len(served) < _GPS_FOR_EVERYWHERE:
         yield (

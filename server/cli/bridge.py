@@ -20,7 +20,7 @@ from server.links.uplink import Uplink
 def command(uplink: Uplink, device: str, name: str | None) -> None:
     """Join a receiver on a serial port to a server.
 
-    It keeps trying when the port or the server is away.
+    If the port or the server is unavailable, the bridge keeps retrying.
 
     \b
     Example:

@@ -20,7 +20,7 @@ from server.store.database import Database
 @options.database
 @options.clock
 def command(files: tuple[Path, ...], config: Path | None, **flags: str | None) -> None:
-    """Store orbit files. A running server takes them up by itself.
+    """Store orbit files. A running server loads them without a restart.
 
     Reads RINEX navigation, YUMA, SEM, RTCM 3, AlmanacPlus files and UBX captures with AID or MGA
     messages, plain or as gzip, .Z or zip. Each file is stored whole or not at all. If one is

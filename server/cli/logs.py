@@ -5,7 +5,7 @@ import logging
 import re
 from datetime import UTC, datetime
 
-# Firstfix logs none. This is for what a library quotes in a message or a traceback.
+# Firstfix itself logs no secrets, but a library may quote one in a message or a traceback.
 _SECRETS = re.compile(
     r"(\b(?:token|pwd|password)=|\b(?:Bearer|Basic) )[^\s;&]+|(://[^\s:/@]*:)\S+(?=@)", re.I
 )

@@ -10,7 +10,7 @@ _PIPE_WIDTH = 400
 
 
 def print_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    """Nothing for no rows. Cells are text, never markup, and do not wrap in a pipe."""
+    """Print nothing if there are no rows. Cells are plain text, and do not wrap in a pipe."""
     if not rows:
         return
     table = Table(box=None, pad_edge=False)

@@ -11,7 +11,7 @@ from server.config.values import Address, ConfigError
 
 
 def check_ports(settings: Settings) -> None:
-    """Opens none of them."""
+    """Refuse ports that clash, or that other machines can reach with no `access`. Opens none."""
     ports = [("http", settings.http, None), ("legacy", settings.legacy, None)]
     taken: dict[tuple[object, ...], str] = {}
     for key, address, access in (
@@ -36,7 +36,7 @@ def check_ports(settings: Settings) -> None:
 
 @contextmanager
 def opening(key: str, address: str) -> Iterator[None]:
-    """Names the setting whose port fails to open."""
+    """Turn a failure to open a port into a ConfigError that names the setting."""
     try:
         yield
     except (OSError, UnicodeError) as error:

@@ -23,7 +23,7 @@ class Feed(Struct, frozen=True, forbid_unknown_fields=True):
     name: Annotated[str, Meta(pattern=NAME_PATTERN)]
     urls: Annotated[tuple[str, ...], Meta(min_length=1, max_length=16)]
     interval_s: Annotated[float, Meta(ge=1, le=30 * 86400)] = 900
-    # Holds for retries, restarts and runs on request too.
+    # The least time between two runs, even for a retry, a restart or a run on request.
     min_interval_s: Annotated[float, Meta(ge=0, le=30 * 86400)] = 0
     timeout_s: Annotated[float, Meta(gt=0, le=3600)] = 120
     max_bytes: Annotated[int, Meta(ge=1, le=MAX_FILE_BYTES)] = MAX_FILE_BYTES

@@ -15,7 +15,7 @@ Framing = Literal["raw", "telnet", "rfc2217"]
 
 
 def is_receiver_id(text: str) -> bool:
-    """Dots alone would not survive in a URL's path."""
+    """An id of only dots is refused, because "." and ".." have a meaning in a URL's path."""
     return len(text) <= MAX_ID and text.isprintable() and " " not in text and bool(text.strip("."))
 
 

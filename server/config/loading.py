@@ -1,4 +1,4 @@
-"""Gathering the settings. A flag beats a variable, and a variable beats the file."""
+"""Gathering the settings. A flag overrides a variable, and a variable overrides the file."""
 
 import difflib
 import os
@@ -19,7 +19,7 @@ from server.orbits.readers.text import decode_text
 
 PREFIX = "FIRSTFIX_"
 _MAX_CONFIG_BYTES = 2**20
-# Kubernetes and Docker links make these for any service whose name starts with "firstfix".
+# Kubernetes and Docker links set such variables for any service whose name starts with "firstfix".
 _NOT_OURS = re.compile(r"_PORT(_|$)|_SERVICE_")
 
 
@@ -42,7 +42,7 @@ def load_settings(
 
 
 def _listed(value: str) -> object:
-    """A variable gives a list as TOML writes one."""
+    """Parse a variable that holds a TOML list, such as "[1, 14]". Other values are unchanged."""
     try:
         return tomllib.loads(f"list = {value}")["list"] if value.startswith("[") else value
     except tomllib.TOMLDecodeError:

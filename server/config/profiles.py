@@ -1,4 +1,4 @@
-"""Settings to apply to receivers. None of them touches a port, so none can strand one."""
+"""Settings to apply to receivers. None changes a port, because that could cut the link."""
 
 from math import hypot
 from typing import Annotated, Any, Literal
@@ -39,7 +39,7 @@ class TimePulse(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class TimeMode(Struct, frozen=True, forbid_unknown_fields=True):
-    """`accuracy_m` is that of `ecef_m`, or what a survey must reach."""
+    """`accuracy_m` is the accuracy of `ecef_m`, or the accuracy at which a survey ends."""
 
     mode: Literal["off", "survey", "fixed"]
     ecef_m: tuple[float, float, float] | None = None
@@ -54,7 +54,7 @@ class TimeMode(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Profile(Struct, frozen=True, forbid_unknown_fields=True):
-    """`receivers` are ids, with * and ? as wildcards. What is None is left as it is."""
+    """`receivers` are ids, with * and ? as wildcards. A setting that is None is not sent."""
 
     receivers: Annotated[tuple[str, ...], Meta(min_length=1)]
     datum: str | int | dict[str, Any] | None = None
@@ -67,7 +67,7 @@ class Profile(Struct, frozen=True, forbid_unknown_fields=True):
     time_mode: TimeMode | None = None
     week_rollover: Annotated[int, Meta(ge=1024, le=9999)] | None = None
     save: bool | None = None
-    # Declared only to be refused with the reason.
+    # These keys are always refused. They are declared so that the error can say why.
     baud: Any = None
     port: Any = None
 

@@ -35,7 +35,7 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     clock: str | None = None
     clock_accuracy_s: Annotated[float, Meta(ge=0.001, le=3600)] = 0.1
     log_format: Literal["text", "json"] = "text"
-    # For each client, which behind a carrier's NAT may be 12,000 trackers. 0 is no limit.
+    # For each client address. Behind a carrier's NAT that may be 12,000 trackers. 0 is no limit.
     requests_per_minute: Annotated[int, Meta(ge=0)] = 60_000
     trusted_proxies: tuple[str, ...] = ()
 
@@ -90,7 +90,7 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
 
     @property
     def all_feeds(self) -> list[Feed]:
-        """Whoever lists their own feeds gets no default one for AlmanacPlus either."""
+        """`feeds` and the AlmanacPlus feeds. Setting `feeds` drops the default AlmanacPlus feed."""
         days = self.alp_fetch_days
         if days is None:
             days = (self.alp_days or 14,) if self.feeds == DEFAULT_FEEDS else ()

@@ -18,7 +18,7 @@ _PIECE_BYTES = 4096
 
 
 async def bridge(device: str, name: str | None, uplink: Uplink, clock: Clock) -> None:
-    """When either side fails both are opened anew, so that nothing stale is passed on."""
+    """Copy bytes both ways. If one side fails, reopen both, so no stale bytes are passed on."""
 
     async def attempt() -> str:
         async with AsyncExitStack() as stack:

@@ -31,7 +31,7 @@ class Ingested:
 
 @dataclass(frozen=True, slots=True)
 class Added:
-    """`withheld` has the verdicts on the records that were given, new or not."""
+    """`withheld` maps each given record that failed screening, new or not, to the reason."""
 
     new: int
     withheld: dict[Record, str]
@@ -57,16 +57,16 @@ def ingest_reading(db: Database, reading: Reading, source: str, utc: datetime) -
 
 
 def prune(db: Database, utc: datetime) -> None:
-    """Remove what is too old to be served or to be a witness in screening."""
+    """Remove what is too old to be served or to be compared with new records in screening."""
     orbits.prune_records(db, LeapTable().to_gps(utc))
 
 
 def add_records(db: Database, records: Sequence[Record], source: str, utc: datetime) -> Added:
-    """Store those that are new, and screen them and their neighbours, in one transaction."""
+    """Store the new records, and screen them and their neighbours, in one transaction."""
     if not db.demo and any(record.synthetic for record in records):
         raise BadFileError("it holds the demo's synthetic orbits, which no real database takes")
     given = {record.key: record for record in distinct(records)}
-    # Most of what a feed brings is known. If all is, no lock is taken and no server reloads.
+    # A feed mostly repeats stored records. If none is new, we take no lock and no node reloads.
     with db.read() as connection:
         known = orbits.known(connection, given)
         news = _news(connection, given, known)
@@ -86,7 +86,10 @@ def _news(
     given: dict[str, Record],
     known: dict[str, tuple[int | None, str | None]],
 ) -> list[Record]:
-    """Those not stored, or stored without their time of transmission. No outdated predictions."""
+    """The records to write: new ones, and those that add a missing time of transmission.
+
+    A prediction is left out if a newer one is stored for the same satellite and epoch.
+    """
     news = [r for key, r in given.items() if key not in known or (r.sent and not known[key][0])]
     if not any(isinstance(record, Prediction) for record in news):
         return news
@@ -101,7 +104,7 @@ def _news(
 def _screen_and_store(
     connection: Connection, news: list[Record], source: str, utc: datetime
 ) -> None:
-    # A row that changes is written anew, since servers read only rows that they have not seen.
+    # A node loads only rows that it has not seen. So a changed record is deleted and inserted anew.
     replaced = [record.key for record in news]
     if slots := {(r.gnss, r.svid, r.epoch): r for r in news if isinstance(r, Prediction)}:
         stored = orbits.prediction_slots(connection)
@@ -119,7 +122,7 @@ def _screen_and_store(
 
 
 def _screen_among_stored(connection: Connection, news: list[Ephemeris]) -> dict[Record, str]:
-    """For one constellation's new records. Revises the verdicts on their stored neighbours."""
+    """Screen one constellation's new records, and revise the verdicts on stored ones nearby."""
     gnss, epochs = news[0].gnss, [record.epoch for record in news]
 
     def distant(record: Ephemeris) -> list[Ephemeris]:
@@ -127,7 +130,8 @@ def _screen_among_stored(connection: Connection, news: list[Ephemeris]) -> dict[
         others = orbits.ephemerides(connection, gnss, *span, record.svid)
         return [other for other, verdict in others.items() if verdict is None]
 
-    # A new record changes verdicts within its reach, and those rest on records within theirs.
+    # A new record can change the verdict on any record within `reach_s` of it. Judging that record
+    # takes its own neighbours too, so twice the reach is loaded.
     reach_s = REACH_S[gnss]
     start, end = min(epochs) - reach_s, max(epochs) + reach_s
     stored = orbits.ephemerides(connection, gnss, start - reach_s, end + reach_s)

@@ -1,4 +1,4 @@
-"""A feed that stays connected: what arrives is stored at once, and a lost link is made again."""
+"""A feed that stays connected. It stores records as they arrive, and reconnects when cut off."""
 
 import asyncio
 import logging
@@ -24,11 +24,12 @@ log = logging.getLogger(__name__)
 
 _FIRST_RETRY_S = 2
 _LONGEST_RETRY_S = 300
-# A link that lasted this long was sound, so its loss is not held against the caster.
+# After a connection that lasted this long, the wait before a retry starts again at its shortest.
 _STEADY_S = 60
-# After new records, so that a burst costs one screening and not one for each message.
+# The pause after storing new records. A burst of messages is then screened once, as a batch.
 _GATHER_S = 1.0
-# Casters repeat every message every few seconds. All constellations are about 150.
+# How many messages are remembered, to skip repeats. A caster repeats each message every few
+# seconds, and all constellations together have about 150.
 _REMEMBERED = 4096
 _NOTES_KEPT = 10
 
@@ -77,7 +78,7 @@ class LiveFeed:
             await self._report(False, causes, wait_s)
 
     async def check(self) -> Run:
-        """How the link is doing. If it is down, it is tried now."""
+        """Report the connection's state. If it is down, try to connect first."""
         if self._url:
             return self._run(True, [self._progress])
         self._hurry.set()

@@ -20,7 +20,7 @@ _AFTER_REFUSAL_S = 60
 
 
 def build_request(url: str) -> bytes:
-    """In version 2, which a version 1 caster answers in its own way."""
+    """An NTRIP version 2 request. Version 1 casters accept it too, and reply in version 1."""
     parts = urlsplit(url)
     lines = [
         f"GET {quote(unquote(parts.path))} HTTP/1.1",
@@ -36,7 +36,7 @@ def build_request(url: str) -> bytes:
 
 
 async def messages(url: str, timeout_s: float, clock: Clock) -> AsyncGenerator[list[bytes], None]:
-    """Ephemeris messages as they come, until a FetchError says why they have stopped."""
+    """Yield ephemeris messages as they arrive. The stream always ends with a FetchError."""
     parts, reply, scanner = urlsplit(url), CasterReply(), RtcmScanner()
     writer = None
     try:
@@ -49,7 +49,7 @@ async def messages(url: str, timeout_s: float, clock: Clock) -> AsyncGenerator[l
         writer.write(build_request(url))
         while True:
             payloads: list[bytes] = []
-            # For an ephemeris, not for any byte: a stream of observations alone is of no use.
+            # Only an ephemeris resets the time-out. A stream of observations is of no use.
             async with deadline(clock, timeout_s):
                 while not payloads:
                     if reply.ended or not (piece := await reader.read(_PIECE_BYTES)):

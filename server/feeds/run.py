@@ -1,4 +1,4 @@
-"""One run of one feed: its days, its mirrors, and what came of each file."""
+"""One run of one feed: try its mirrors, store each file, and record the results."""
 
 import asyncio
 from datetime import datetime, timedelta
@@ -11,7 +11,7 @@ from server.feeds.sources import FetchError, Sources, folder_files, is_http, loc
 from server.store.database import Database
 from server.store.feeds import Versions
 
-# Until then today's file may be missing, and yesterday's is still being completed.
+# Until this UTC hour, today's file may be missing, and yesterday's is still being completed.
 _EARLY_HOURS = 4
 _MAX_DETAIL = 2000
 
@@ -36,7 +36,7 @@ class FeedRun:
         self._db = db
         self._utc = utc
         self._lines: list[str] = []
-        # Only of the URLs that are current, so that those of past days drop out.
+        # Holds only the URLs still in use, so that entries for past days drop out.
         self.versions: Versions = {}
         self.new = 0
         self.retry_after_s = 0.0
@@ -46,7 +46,7 @@ class FeedRun:
         return "\n".join(self._lines)[:_MAX_DETAIL] or "nothing new"
 
     async def perform(self) -> bool:
-        """Whether the feed delivered, be it only the word that nothing has changed."""
+        """Return whether the run succeeded. An answer of "not modified" counts as success."""
         today = [url_for(url, self._utc) for url in self._feed.urls]
         before = [url_for(url, self._utc - timedelta(days=1)) for url in self._feed.urls]
         before = [url for url in before if url not in today]

@@ -1,4 +1,4 @@
-"""When each feed runs. The cadence is stored, so it holds across restarts and across nodes."""
+"""When each feed runs. The schedule is stored, so it holds across restarts and across nodes."""
 
 import asyncio
 import logging
@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 _FIRST_RETRY_S = 60
 _LONGEST_RETRY_S = 1800
-# Before looking again at a feed that another node is running.
+# How long to wait before checking again on a feed that another node is running.
 _BUSY_S = 5
 _JITTER = 0.2
 _RUNS_SHOWN = 10
@@ -79,7 +79,7 @@ class Scheduler:
                 self._follow(feed)
 
     def replan(self) -> None:
-        """Call it when the host's clock has stepped, since APScheduler goes by that."""
+        """Schedule every job anew. Call it when the host's clock jumps: APScheduler reads it."""
         if self._jobs.running:
             self._repeat("-prune", HOUR_S, HOUR_S / 60, self._prune)
         for feed in self.feeds.values():
@@ -102,7 +102,7 @@ class Scheduler:
             return 0
         now = self._state.clock.now()
         if state.last_start - now > timedelta(days=1):
-            return 0  # another era: a replay, or a clock that has been put right
+            return 0  # the clock went back: a replay, or a wrong clock was corrected
         planned_s = (state.next_run - state.last_start).total_seconds()
         if not state.failures and not feed.live:
             planned_s = delay_s(feed, 0, 0, self._rng)
@@ -169,13 +169,13 @@ class Scheduler:
         return run
 
     async def _claim(self, feed: Feed, on_request: bool) -> FeedState:
-        """The state as this run begins. Raises TooSoonError if the run is another server's."""
+        """Claim the run and return the feed's state. Raises TooSoonError if it may not run now."""
         for _ in range(1 + on_request):
             if wait_s := self._rest_s(feed):
                 raise TooSoonError(feed, wait_s)
             known, now = self._states.get(feed.name), self._state.clock.now()
             before = replace(known or FeedState(now, now), last_start=now)
-            # Counted as failed until it ends, so that a crash loop does not hammer the host.
+            # A run counts as failed until it ends, so a crash loop does not hammer the host.
             begun = self._planned(feed, before, before.failures + 1, 0)
             theirs = await asyncio.to_thread(
                 store.claim_run, self._state.db, feed.name, known, begun, self._node
@@ -204,7 +204,7 @@ class Scheduler:
         return replace(state, next_run=self._state.clock.now() + wait, failures=failures)
 
     def _report(self, name: str, run: Run) -> None:
-        """With no network every feed fails at once, and that is worth one line, once."""
+        """Log the result. Failures share one line, since with no network all feeds fail at once."""
         if run.ok:
             self._failing.pop(name, None)
             if run.new or name in self._reported:

@@ -45,7 +45,7 @@ class Fetched:
 
 @asynccontextmanager
 async def deadline(clock: Clock, seconds: float) -> AsyncIterator[None]:
-    """`asyncio.timeout` by our clock."""
+    """Like `asyncio.timeout`, but timed by `clock`."""
     async with asyncio.timeout(None) as limit:
         timer = clock.call_later(seconds, lambda: limit.reschedule(0))
         try:
@@ -65,7 +65,7 @@ def local_path(url: str) -> Path:
 
 
 def redacted(url: str) -> str:
-    """Without the password and the query, either of which may be a secret."""
+    """The URL without its password and query, either of which may be a secret."""
     remote = is_http(url) or is_ntrip(url)
     return printable(re.sub(r"(?<=://).*@|\?.*", "", url) if remote else url)
 
@@ -96,7 +96,7 @@ class Sources:
             fetched = await asyncio.to_thread(_read, local_path(url), feed, known)
         if fetched.data is None:
             return fetched
-        # Some hosts send no validators, or new ones for the same bytes.
+        # Some hosts send no ETag or Last-Modified, or change them although the bytes are the same.
         digest = (await asyncio.to_thread(sha256, fetched.data)).hexdigest()
         changed = digest != known.get("sha256")
         return Fetched(fetched.data if changed else None, fetched.version | {"sha256": digest})
@@ -115,13 +115,13 @@ class Sources:
         for name, asks in ("ETag", "If-None-Match"), ("Last-Modified", "If-Modified-Since"):
             if name in known:
                 headers[asks] = known[name]
-        # The readers unpack, within their limits, whatever a host has compressed.
+        # aiohttp must not decompress. The file readers do that, and they limit the size.
         session = aiohttp.ClientSession(
             timeout=aiohttp.ClientTimeout(), auto_decompress=False, trust_env=True
         )
         async with (
             session,
-            # aiohttp gives up on reaching its number, not on passing it.
+            # aiohttp fails when the count of redirects reaches `max_redirects`, hence the + 1.
             session.get(url, headers=headers, max_redirects=_MAX_REDIRECTS + 1) as reply,
         ):
             self._hear_date(urlsplit(url).hostname or "", reply)
@@ -144,7 +144,7 @@ class Sources:
         with suppress(ValueError, OverflowError):
             date = parsedate_to_datetime(reply.headers.get("Date", ""))
             date = datetime.combine(date, date.time(), date.tzinfo or UTC)
-            # With an Age, caches differ on whether Date is the origin's or their own.
+            # An Age header marks a cached reply, whose Date may be the origin's or the cache's.
             if "Age" not in reply.headers and date.year < 9000:
                 self._witnesses.hear(host, date + timedelta(seconds=0.5), self._clock.monotonic())
 
@@ -170,7 +170,7 @@ def _check_size(size: int, feed: Feed) -> None:
 
 
 def _cause(error: Exception) -> str:
-    """In our own words: aiohttp's quote the URL, secrets and all."""
+    """Describe the error. aiohttp's own messages quote the URL, which may hold a secret."""
     match error:
         case aiohttp.ClientConnectorDNSError():
             return "the host's name does not resolve"

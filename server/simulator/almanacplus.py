@@ -16,7 +16,7 @@ _READ_WORDS = 128
 def make_file(
     start_s: float, days: int = 14, size: int = 90_000, seed: int = 0, mark: bytes = b""
 ) -> bytes:
-    """Noise behind a true header."""
+    """A file with a valid header and random bytes as its body."""
     size -= size % 4
     offsets = [42 + n * ((size - HEADER.size) // 64) for n in range(31)]
     week, tow_s = divmod(int(start_s), WEEK_S)
@@ -39,13 +39,13 @@ class Fault(Enum):
 
 
 def some_faults(rng: random.Random) -> list[Fault]:
-    """Two, early in a download."""
+    """A script for `Flash` with two random faults early in the download."""
     faults = [fault for fault in Fault if fault is not Fault.NONE]
     return [f for _ in range(2) for f in (*[Fault.NONE] * rng.randint(2, 8), rng.choice(faults))]
 
 
 class Flash:
-    """`faults` befall its next messages, one each. It navigates unless `halted`."""
+    """A receiver's flash. Each message uses up one of `faults`. While `halted` there is no fix."""
 
     def __init__(self, faults: Iterable[Fault] = ()) -> None:
         self.faults = deque(faults)

@@ -11,7 +11,7 @@ _CFG_CLASS = 0x06
 
 
 class Configuration:
-    """`applied` has the CFG frames that it accepted. It refuses those whose key is in `refuses`."""
+    """`applied` lists the accepted CFG frames. A frame whose key is in `refuses` gets a NAK."""
 
     def __init__(self, generation: int, software: str = "SIMULATED") -> None:
         self.generation = generation

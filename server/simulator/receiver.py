@@ -1,4 +1,4 @@
-"""A u-blox 5 as far as aiding goes. It checks what it is sent against the simulated sky."""
+"""A simulated u-blox 5. It checks the aiding that it is sent against the simulated sky."""
 
 from collections import Counter
 from math import dist
@@ -26,8 +26,8 @@ _ALMANAC_TOLERANCE_M = 10_000
 class Receiver:
     """`complaints` lists whatever it was sent that would have misled a real one.
 
-    With no `sky` it can judge an orbit only in itself. From generation 8 on it takes MGA, which it
-    acknowledges and counts in `mga`, but makes no fix of.
+    With no `sky` it checks that an orbit is plausible, but not that the satellite is there.
+    From generation 8 on it acknowledges MGA messages and counts them in `mga`, but gets no fix.
     """
 
     def __init__(
@@ -63,7 +63,7 @@ class Receiver:
             self.fix_after_bytes: int | None = None
 
     def epoch(self) -> bytes:
-        """What it says each second: its position or a request for aiding, and one for ALP data."""
+        """One second's output: a position or a request for aiding, then any ALPSRV request."""
         if self.flash.halted:
             return b""
         wish = _frames(AID_ALPSRV, self.reader.request())
@@ -80,7 +80,7 @@ class Receiver:
         return Sentence(text.encode()).encode() + wish
 
     def receive(self, data: bytes, now: GpsTime) -> bytes:
-        """Returns its answers."""
+        """Handle bytes from the server, and return the receiver's answers."""
         answers = [self._answer(p, now) for p in self._scanner.feed(data) if isinstance(p, Frame)]
         if self._scanner.bad_checksums:
             self._scanner.bad_checksums = 0

@@ -115,8 +115,8 @@ ALPSRV_UPDATE = Layout(
     variant="update",
 )
 
-# Only the direction tells a stop from a verdict, or 24 bytes of data from a status. A capture
-# has no direction, so the receiver's variants come first and win.
+# Some AID-ALP variants differ only in direction: STOP and ACK have one byte, and a chunk can have
+# 24 bytes like a status. A capture records no direction, so the receiver's variants come first.
 ALP_ACK = Layout("AID-ALP", AID_ALP, Field("ack", "U1", only=(1,)), variant="ack")
 ALP_NAK = Layout("AID-ALP", AID_ALP, Field("nak", "U1", only=(0,)), variant="nak")
 ALP_STATUS = Layout(

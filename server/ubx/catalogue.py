@@ -5,7 +5,7 @@ from server.ubx import ack, aid, cfg, inf, mga, mon, nav, rxm, tim
 from server.ubx.framing import Frame, Sentence
 from server.ubx.layout import Layout
 
-# A module listed here gives all its layouts. Of those that fit a frame, the first declared wins.
+# Every layout in these modules is registered. If several fit a frame, the first declared is used.
 # Messages that share a key, as MGA's do, mark their first byte with `Field(..., only=(type,))`.
 _MODULES = (ack, aid, cfg, inf, mga, mon, nav, rxm, tim)
 
@@ -26,7 +26,7 @@ _BY_KEY = {key: [v for v in LAYOUTS if v.key == key] for key in UBX_KEYS.values(
 
 
 class UnknownMessageError(FirstfixError):
-    """A name that is no message's, or a poll for a message that has none."""
+    """No message has this name, or the message cannot be polled."""
 
 
 def find(frame: Frame) -> Layout | None:
@@ -54,7 +54,7 @@ def canonical(name: str) -> str:
 
 
 def poll(name: str, **which: int) -> bytes:
-    """What makes a receiver send a message once. Keywords narrow it, as `svid` does AID-EPH."""
+    """The bytes that ask for a message once. Keywords narrow the poll, as `svid` for AID-EPH."""
     name = canonical(name)
     # TXT is a log line, which a receiver sends only when it has something to say.
     if name in SENTENCE_KEYS and name != "TXT" and not which:

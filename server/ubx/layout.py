@@ -20,7 +20,7 @@ _Enumeration = type[IntEnum]
 
 
 class MalformedError(FirstfixError):
-    """The peer sent a payload that does not fit its layout. Our own misuse is a ValueError."""
+    """The peer sent a payload that does not fit its layout. A caller's mistake is a ValueError."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +42,7 @@ class Field:
     enum: _Enumeration | None = None
     # The values that mark this variant of the message. The first is the default.
     only: Sequence[int] = ()
-    # The specification's fields, where code handles a run of them as one tuple.
+    # If `joined` made this field: the specification's separate fields that it stands for.
     parts: "tuple[Field, ...]" = ()
 
     @property

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from server.ubx.framing import Sentence
 from server.ubx.layout import MalformedError
 
-# Digits are counted, because a sentence has room for a number that overflows a float.
+# Digits are limited, because a sentence has room for a number that overflows a float.
 _INTEGER = re.compile(r"[-+]?\d{1,15}")
 _DECIMAL = re.compile(r"[-+]?(?:\d{1,15}(?:\.\d*)?|\.\d+)")
 _HEX = re.compile(r"[0-9A-Fa-f]{1,8}")
@@ -189,7 +189,7 @@ def address(sentence: Sentence) -> tuple[str, str]:
 
 
 def decode(sentence: Sentence) -> dict[str, Any] | None:
-    """None for an unknown sentence, and no fields for a PUBX poll. An empty field is None."""
+    """The fields by name, with None if empty. An unknown sentence gives None, a PUBX poll {}."""
     talker, name = address(sentence)
     if name not in FORMS:
         return None

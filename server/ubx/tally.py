@@ -7,7 +7,7 @@ from server.errors import BadFileError
 from server.ubx.describe import Message, describe
 from server.ubx.framing import Frame, Packet, Scanner
 
-# Unknown sentences bring their own names, of which a stream could hold any number.
+# Each unknown sentence adds its name to the counts, so the number of names needs a limit.
 MAX_NAMES = 1000
 _SENTENCE_OVERHEAD = len("$*00")
 

@@ -1,4 +1,4 @@
-"""A capture's own bytes out of the forms it gets saved in: gzip, UTF-16 and hex text.
+"""Recover a capture's bytes from the forms that people save it in: gzip, UTF-16 and hex text.
 
 Each step takes and gives pieces of bounded size. An empty piece means that a live source has
 paused, and is passed on so that nothing waits for bytes that may never come.
@@ -55,7 +55,7 @@ def unwrap(pieces: Pieces) -> Pieces:
 
 
 def _peek(pieces: Pieces) -> tuple[bytes, Pieces]:
-    """Enough of the start to tell its form, and all the pieces again."""
+    """Return enough of the start to tell the form, and an iterator over the whole input."""
     head = b""
     try:
         for piece in pieces:
@@ -75,7 +75,7 @@ def _may_become_hex(head: bytes) -> bool:
 
 
 def _failing(error: BadFileError) -> Pieces:
-    """Puts an error off until what came before it has been read."""
+    """Raise `error` only after the pieces before it have been read."""
     yield from ()
     raise error
 
@@ -106,7 +106,7 @@ def _gunzip(pieces: Pieces) -> Pieces:
 
 
 def _utf16(head: bytes) -> str:
-    """Judged by the text itself: the byte-order mark FF FE also starts a telnet command."""
+    """Detect UTF-16 from the text. Its byte-order mark FF FE could also be a telnet command."""
     if SYNC in head or len(head) < 16:
         return ""
     for encoding in ("utf-16-le", "utf-16-be"):
@@ -128,7 +128,7 @@ def _from_hex(pieces: Pieces) -> Pieces:
     rest = b""
     for piece in chain(pieces, [b" "]):
         words, _, rest = (rest + piece.translate(_TO_SPACE)).rpartition(b" ")
-        # Unbroken hex need never end, so most of it is taken now, in whole bytes.
+        # Hex with no line breaks may never end, so decode most of it now, in whole bytes.
         if len(rest) > _HEAD_BYTES or (not piece and len(rest) > 4 and len(rest) % 2 == 0):
             cut = len(rest) - (len(rest) + rest.startswith((b"x", b"X"))) % 2
             words, rest = words + b" " + rest[:cut], rest[cut:]

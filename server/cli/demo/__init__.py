@@ -38,8 +38,8 @@ def command(stay: bool | None) -> None:
     """See it work, with no network and no receiver.
 
     Runs the real server on loopback with a throwaway database and synthetic orbits. Simulated
-    receivers connect, check what they are sent, and report. If it stays, it prints a link that
-    signs in to the dashboard.
+    receivers connect, check what they are sent, and report. With --stay, the demo then prints a
+    link that signs in to the dashboard.
 
     \b
     Example:

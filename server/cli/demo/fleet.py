@@ -1,4 +1,4 @@
-"""The simulated receivers that fill the dashboard while the demo stays."""
+"""The simulated receivers that fill the dashboard while the demo keeps running."""
 
 import asyncio
 import random
@@ -24,7 +24,7 @@ PROFILES = (
 )
 # What an operator meets in any fleet: one sees no sky, one refuses a setting, one is switched off.
 _INDOORS, _STUBBORN, _PARKED = "sim-van-07", "sim-tractor-03", "sim-van-12"
-# How long each stays on before it is switched off for a moment, and starts cold again.
+# The range of times that a receiver stays on. It is then off for `_BREAK_S`, and starts cold.
 _SHIFT_S = 300, 1800
 _BREAK_S = 20
 
@@ -77,7 +77,7 @@ async def keep_fleet(server: Server, sky: Constellation, clock: Clock) -> None:
                 uplink = Uplink(server.gateway, group.baud)
                 tasks.create_task(_work(name, receiver, uplink, clock, rng))
                 ferries += [name] * (group.name == "ferry")
-        # The parked one keeps this rollout open, so that there is one to watch and to cancel.
+        # The parked van is offline, so this rollout stays open for the user to watch or cancel.
         state = server.services.state
         plan = rollouts.Plan(rollouts.file_to_flash(state.shelf, state.gps_now(), None), 2)
         await clock.sleep(_BREAK_S / 2)
