@@ -1,35 +1,34 @@
 """One receiver on one link: bytes and the time in, bytes and the next deadline out."""
 
-from collections import deque
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from math import inf
 
-from alp import Responder
 from server.aiding.almanacplus import StoredFile
 from server.aiding.snapshot import Snapshot
 from server.config import Profile
 from server.session import profiles
+from server.session.alpsrv import Alpsrv
 from server.session.asking import Asking, Question, Verdict
 from server.session.flashing import Flashing
 from server.session.push import Push
 from server.session.receiver import Receiver
-from server.session.watcher import FRAME_READERS, MON_GNSS, Watcher
+from server.session.watcher import FRAME_READERS, MON_GNSS, WATCHED_SENTENCES, Watcher
 from server.session.wire import Wire
 from server.ubx import aid, catalogue, cfg, mga
 from server.ubx.aid import AID_ALP, AID_ALPSRV
 from server.ubx.cfg_values import Navx5Mask
-from server.ubx.framing import Frame, Packet, Scanner, encode_frame
+from server.ubx.framing import ALL_SENTENCES, Frame, Packet, Scanner, encode_frame
 
-# How long a false header may hold back the packets behind it.
+# Noise can look like a frame's header. It holds back the packets behind it for this long.
 _RESYNC_S = 1.0
 # A receiver answers within a second, and the link is crossed twice.
 _ANSWER_S = 1.0
-# Without its version, an M9 or M10 would be sent AID, which it ignores.
+# The version is asked for again after these delays. An M9 or M10 whose version is unknown would
+# be sent AID, which it ignores.
 _VERSION_RETRIES_S = 4, 12
-MAX_QUEUED_REPLY_BYTES = 16_384
 _POLL_VERSION, _POLL_DATUM = catalogue.poll("MON-VER"), catalogue.poll("CFG-DAT")
-# M8 takes the first. From M9 on it is CFG-VALSET, in RAM, of CFG-NAVSPG-ACKAIDING.
+# These turn MGA-ACK on. From M9 on, CFG-VALSET sets the key CFG-NAVSPG-ACKAIDING in RAM.
 _ACK_AIDING_M8 = cfg.NAVX5.encode(mask1=Navx5Mask.ACK_AIDING, ackAiding=1)
 _ACK_AIDING = Frame(0x068A, bytes.fromhex("00010000 25001110 01")).encode()
 
@@ -62,35 +61,27 @@ class Session:
         self._profile = policy.profile
         self._scanner = Scanner()
         self._resync_s = inf
-        self._responder: Responder | None = None
+        self._alpsrv = Alpsrv(receiver)
         self._alp_file: StoredFile | None = None
-        self._replies: deque[bytes] = deque()
-        self._reply_bytes = 0
-        self._set_up = self._stirred = False
+        self._set_up = False
+        # Whether something has happened that may change the deadline.
+        self._stirred = False
         self._is_mga = receiver.takes_mga
-        # How many questions go ahead of even the time.
+        # So many of the waiting questions are sent before the time message.
         self._questions_first = 0
         self._version_polls_s: list[float] = []
         receiver.airborne = "airborne" in ((policy.profile and policy.profile.platform) or "")
 
     @property
     def idle(self) -> bool:
-        """Whether it has nothing more to send without hearing from the receiver."""
-        return self.push.idle and not self._replies
+        """Whether the session has nothing to send until it hears from the receiver."""
+        return self.push.idle and not self._alpsrv.replies
 
     def serve_alp(self, stored: StoredFile | None) -> None:
         """Call it again when the file changes, or the receiver's overlay has been loaded."""
-        before, self._responder, self._alp_file = self._responder, None, stored
-        if stored is None or not self.receiver.takes_alp:
-            return
-        known = self.receiver.alp_digest
-        overlay = self.receiver.overlay_for(stored.file)
-        self._responder = Responder(stored.file, file_id=stored.file_id, overlay=overlay)
-        if known != stored.file.sha256 and (known or self._set_up):
-            self._replies.clear()
-            self._reply_bytes = 0
-            self._queue_reply(encode_frame(AID_ALPSRV, self._responder.announcement()))
-        if self._set_up and not before:
+        was_serving, self._alp_file = self._alpsrv.serving, stored
+        self._alpsrv.serve(stored, announce_first_file=self._set_up)
+        if self._set_up and self._alpsrv.serving and not was_serving:
             self._enable_alpsrv()
 
     def restart(self, frame: bytes, event: str, now_s: float) -> None:
@@ -110,19 +101,20 @@ class Session:
     def receive(self, data: bytes, now_s: float) -> bytes:
         """Returns the ALPSRV replies that can go at once."""
         self.receiver.seen_s = now_s
-        packets = self._scanner.feed(data)
+        scanner, alpsrv = self._scanner, self._alpsrv
+        # The answer to a poll can be any sentence.
+        packets = scanner.feed(data, ALL_SENTENCES if self.asking.current else WATCHED_SENTENCES)
         self._handle(packets, now_s)
-        if not self._scanner.waiting:
+        if not (scanner.pending and scanner.waiting):
             self._resync_s = inf
         elif packets or self._resync_s == inf:
             self._resync_s = now_s + _RESYNC_S
             self.deadline_s = min(self.deadline_s, self._resync_s)
         frames = b""
-        while self._replies and now_s >= self.wire.ready_s and not self.flashing.busy:
-            frame = self._next_reply()
+        while alpsrv.replies and now_s >= self.wire.ready_s and not self.flashing.busy:
+            frames += (frame := alpsrv.next_reply())
             self.wire.occupy(len(frame), now_s)
-            frames += frame
-        if self._stirred or self._replies:
+        if self._stirred or alpsrv.replies:
             self._plan(now_s)
         return frames
 
@@ -150,7 +142,7 @@ class Session:
         due_s = self.flashing.due_s
         if not self.flashing.download:
             due_s = min(due_s, self.asking.due_s, self.push.due_s, *self._version_polls_s)
-            due_s = -inf if self._replies or not self._set_up else due_s
+            due_s = -inf if self._alpsrv.replies or not self._set_up else due_s
         self.deadline_s = min(self._resync_s, max(due_s, self.wire.ready_s, now_s))
         self._stirred = False
 
@@ -163,7 +155,7 @@ class Session:
             if not isinstance(packet, Frame):
                 watcher.on_sentence(packet.body, now_s)
             elif packet.key == AID_ALPSRV:
-                self._on_alpsrv(packet.payload)
+                self._alpsrv.on_message(packet.payload)
             elif reader := FRAME_READERS.get(packet.key):
                 reader(watcher, packet, now_s)
             elif packet.key >> 8 == AID_ALP >> 8:
@@ -180,7 +172,7 @@ class Session:
         if watcher.fix is not None:
             self.push.on_fix(watcher.fix, now_s)
         if watcher.booted:
-            # It has forgotten whatever was not saved.
+            # A receiver that restarts forgets the settings that were not saved.
             self._set_up = False
             self.asking.abandon(now_s)
             self.push.on_boot(now_s)
@@ -203,42 +195,13 @@ class Session:
         elif self.push.delivery and frame.encode() == self.push.delivery.time_frame:
             self.receiver.note("The gateway echoes what it is sent. Put it in raw mode", now_s)
 
-    def _on_alpsrv(self, payload: bytes) -> None:
-        if self._reply_bytes > MAX_QUEUED_REPLY_BYTES and payload[1:2] != b"\xff":
-            self.receiver.counts["alpsrv_dropped"] += 1
-        elif frame := self._answer(payload):
-            self._queue_reply(frame)
-
-    def _answer(self, payload: bytes) -> bytes:
-        counts, responder = self.receiver.counts, self._responder
-        if not responder:
-            return b""
-        if reply := responder.on_message(payload):
-            counts["alpsrv_replies"] += 1
-            return encode_frame(AID_ALPSRV, reply)
-        if responder.malformed or responder.ignored:
-            counts["alpsrv_malformed" if responder.malformed else "alpsrv_writes_ignored"] += 1
-            responder.malformed = responder.ignored = 0
-        else:
-            counts["alpsrv_writes"] += 1
-            self.receiver.urgent = True
-        return b""
-
-    def _queue_reply(self, frame: bytes) -> None:
-        self._replies.append(frame)
-        self._reply_bytes += len(frame)
-
-    def _next_reply(self) -> bytes:
-        self._reply_bytes -= len(self._replies[0])
-        return self._replies.popleft()
-
     def _ask_and_set(self, week: int, now_s: float) -> None:
         self._set_up = True
         if not self.watcher.knows_version:
             self._version_polls_s = [now_s + delay_s for delay_s in _VERSION_RETRIES_S]
         self._prepare_mga()
         self.asking.ask(Question(_POLL_VERSION))
-        if self._responder:
+        if self._alpsrv.serving:
             self._enable_alpsrv()
         if profile := self._profile:
             settings = list(profiles.settings_of(profile, self.wire.baud, week))
@@ -249,7 +212,7 @@ class Session:
             self.asking.ask(Question(_POLL_DATUM, lambda *_: None))
 
     def _prepare_mga(self) -> None:
-        """Which constellations are on, and please acknowledge."""
+        """Asks the receiver which constellations are on, and to acknowledge each MGA message."""
         if self._is_mga:
             ack_aiding = _ACK_AIDING_M8 if self.receiver.generation == 8 else _ACK_AIDING
             self.asking.ask(Question(ack_aiding, lambda *_: None), first=True)
@@ -269,8 +232,8 @@ class Session:
 
         if (frame := self.flashing.next_frame(now_s)) or self.flashing.download:
             return frame
-        if self._replies:
-            return self._next_reply()
+        if self._alpsrv.replies:
+            return self._alpsrv.next_reply()
         if self._questions_first and (frame := self.asking.next_message(now_s)):
             self._questions_first -= 1
             return frame

@@ -8,8 +8,9 @@ import geodesy
 from server.errors import printable
 from server.session.receiver import LastFix, Receiver
 from server.ubx import cfg, inf, mon, nav, nmea
-from server.ubx.framing import Frame
+from server.ubx.framing import Frame, sentences_of
 
+WATCHED_SENTENCES = sentences_of([*nmea.FIX_KINDS, b"TXT", b"DTM"])
 _GENERATIONS = {
     "00000040": 4, "00040001": 4, "00040005": 5, "00040007": 6, "00070000": 7, "00080000": 8,
     "00190000": 9, "000A0000": 10,

@@ -2,7 +2,7 @@
 
 import re
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import reduce
 from itertools import accumulate
 from operator import xor
@@ -22,15 +22,17 @@ MIN_BAUD, MAX_BAUD = 1200, 12_000_000
 
 _HEADER = struct.Struct("<BBH")
 _pack_pair, _number = struct.Struct("BB").pack, int.from_bytes
+# Makes a named tuple in half the time that its own constructor takes.
+_new = tuple.__new__
 _INVERSE_OF_65521 = pow(65521, -1, 255)
-# A sentence, or the start of a frame. The body excludes "$", so a cut sentence ends where the next
-# begins and nothing is read twice.
-_NEXT = re.compile(
-    rb"\$([ -#%%-)+-~]{0,%d})(?:\*([0-9A-Fa-f]{0,2}))?|\xb5\x62|\xb5\Z" % MAX_SENTENCE
-)
+# A body holds no "$" or "*", so a sentence that was cut ends where the next one begins.
+_BODY = rb"[ -#\x25-)+-~]{0,%d}+" % MAX_SENTENCE
+_SENTENCE = rb"\$%%s(%s)\*([0-9A-Fa-f]{2})" % _BODY
+ALL_SENTENCES = re.compile(_SENTENCE % b"")
+_UNFINISHED = re.compile(rb"\$%s(?:\*[0-9A-Fa-f]?)?" % _BODY)
 _HEX = {f"{a}{b}".encode(): int(a + b, 16) for a in hexdigits for b in hexdigits}
-# From this size on, running XORs cost more than they save.
-_MAX_XORED = 4096
+# Shifts, in bits, that fold up to 128 bytes into one, and up to `MAX_SENTENCE`.
+_SHORT_FOLDS, _LONG_FOLDS = ([8 << step for step in range(steps)] for steps in (7, 10))
 
 
 class Frame(NamedTuple):
@@ -97,13 +99,25 @@ def _running_checksums(data: bytes) -> Callable[[bytes, int, int], bytes]:
     return checksum
 
 
-def _running_xors(data: bytes) -> bytes:
-    """Byte n is the XOR of bytes 0 to n. Each step doubles the reach, for all bytes at once."""
-    number, reach = int.from_bytes(data), 8
-    while reach < 8 * len(data):
-        number ^= number >> reach
-        reach *= 2
-    return number.to_bytes(len(data))
+def _xor(body: bytes) -> int:
+    """A sentence's checksum. Folding it as one number is three times as fast as byte by byte."""
+    number = _number(body)
+    for bits in _SHORT_FOLDS if len(body) <= 128 else _LONG_FOLDS:
+        number ^= number >> bits
+    return number & 0xFF
+
+
+def _unfinished(data: bytes, start: int) -> bytes:
+    """The end of the data, if a sentence or a frame's SYNC begins there after `start`."""
+    if data[-1] == SYNC[0]:
+        return SYNC[:1]
+    last = data.rfind(b"$", start)
+    return data[last:] if last >= 0 and _UNFINISHED.fullmatch(data, last) else b""
+
+
+def sentences_of(kinds: Iterable[bytes]) -> re.Pattern[bytes]:
+    """Makes a scanner pass over all sentences but those of these kinds, such as GGA."""
+    return re.compile(_SENTENCE % (b"(?=..(?:%s))" % b"|".join(map(re.escape, kinds))))
 
 
 class Scanner:
@@ -120,8 +134,8 @@ class Scanner:
         """Whether a frame has begun and not ended."""
         return self.pending.startswith(SYNC)
 
-    def feed(self, data: bytes) -> list[Packet]:
-        packets, self.pending = self._scan(self.pending + data)
+    def feed(self, data: bytes, wanted: re.Pattern[bytes] = ALL_SENTENCES) -> list[Packet]:
+        packets, self.pending = self._scan(self.pending + data, wanted)
         return packets
 
     def resync(self) -> list[Packet]:
@@ -132,41 +146,38 @@ class Scanner:
         released: list[Packet] = []
         rest = self.pending
         while rest.startswith(SYNC):
-            packets, rest = self._scan(rest[len(SYNC) :])
+            packets, rest = self._scan(rest[len(SYNC) :], ALL_SENTENCES)
             if packets:
                 released += packets
                 self.pending = rest
         return released
 
-    def _scan(self, data: bytes) -> tuple[list[Packet], bytes]:
+    def _scan(self, data: bytes, wanted: re.Pattern[bytes]) -> tuple[list[Packet], bytes]:
         packets: list[Packet] = []
         at, size = 0, len(data)
         checksum: Callable[[bytes, int, int], bytes] = _checksum_in
         wasted = 0
-        xors = _running_xors(data) if data.startswith(b"$") and size < _MAX_XORED else None
-        while found := _NEXT.search(data, at):
-            start, at = found.span()
-            body, digits = found.groups()
-            if body is not None:
-                if (given := _HEX.get(digits)) is None:
-                    if at == size:
-                        return packets, data[start:]
-                elif body and given == (xors[at - 4] ^ xors[start] if xors else reduce(xor, body)):
-                    packets.append(tuple.__new__(Sentence, (body,)))
-                else:
-                    self.bad_checksums += 1
-                continue
+        while at < size:
+            start = data.find(SYNC, at)
+            if start != at:
+                for body, digits in wanted.findall(data, at, size if start < 0 else start):
+                    if body and _HEX[digits] == _xor(body):
+                        packets.append(_new(Sentence, (body,)))
+                    else:
+                        self.bad_checksums += 1
+            if start < 0:
+                return packets, _unfinished(data, at)
+            at = start + len(SYNC)
             if size - start < FRAME_OVERHEAD:
                 return packets, data[start:]
             cls, ident, length = _HEADER.unpack_from(data, start + 2)
             end = start + length + FRAME_OVERHEAD
-            at = start + len(SYNC)
             if length > MAX_PAYLOAD:
                 continue
             if end > size:
                 return packets, data[start:]
             if checksum(data, at, end - 2) == data[end - 2 : end]:
-                packets.append(Frame(cls << 8 | ident, data[start + 6 : end - 2]))
+                packets.append(_new(Frame, (cls << 8 | ident, data[start + 6 : end - 2])))
                 at = end
             else:
                 self.bad_checksums += 1

@@ -3,7 +3,7 @@ import struct
 import pytest
 
 from alp import AlpFile
-from server.session.session import MAX_QUEUED_REPLY_BYTES
+from server.session.alpsrv import MAX_QUEUED_REPLY_BYTES
 from server.simulator.almanacplus import make_file
 from server.ubx.framing import Frame
 from tests.support import icd, sky

@@ -61,6 +61,21 @@ def test_what_follows_damage_is_kept(read, noise):
     assert read(noise + FRAME.encode() + GGA.encode()) == [FRAME, GGA]
 
 
+@given(st.lists(pieces | st.just(GGA.encode()), max_size=12).map(b"".join), st.integers(1, 30))
+def test_a_scanner_that_wants_one_kind_of_sentence_misses_none_and_no_frame(data, size):
+    wanted, picky, plain = framing.sentences_of([b"GGA"]), Scanner(), Scanner()
+    for at in range(0, len(data), size):
+        packets = plain.feed(data[at : at + size])
+        expected = [p for p in packets if isinstance(p, Frame) or p.body[2:5] == b"GGA"]
+        assert picky.feed(data[at : at + size], wanted) == expected
+
+
+@given(st.text("ABCxyz019,.", min_size=1, max_size=MAX_SENTENCE), st.integers(1, 30))
+def test_a_sentence_of_any_length_passes_its_checksum(text, repeats):
+    sentence = Sentence((text * repeats).encode()[:MAX_SENTENCE])
+    assert scan(sentence.encode()) == [sentence]
+
+
 def test_a_slow_frame_survives_a_resync():
     frame, scanner = Frame(1, bytes(100)), Scanner()
     assert scanner.feed(frame.encode()[:50]) + scanner.resync() == []
