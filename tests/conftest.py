@@ -1,6 +1,5 @@
 import asyncio
 import os
-import shutil
 from contextlib import AsyncExitStack, closing, nullcontext
 from pathlib import Path
 
@@ -16,6 +15,7 @@ from server.store.database import Database
 from tests.support import memory, sky
 from tests.support.clock import ManualClock, counting
 from tests.support.postgresql import running_postgresql
+from tests.support.programs import find_program
 from tests.support.upstream import Upstream
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
@@ -54,9 +54,7 @@ def data():
 
 @pytest.fixture(scope="session")
 def program():
-    """Finds another project's program, or skips the test."""
-    path = f"{os.environ.get('PATH', '')}{os.pathsep}/usr/sbin"
-    return lambda name: shutil.which(name, path=path) or pytest.skip(f"{name} is not installed")
+    return find_program
 
 
 @pytest.fixture
