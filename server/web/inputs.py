@@ -9,6 +9,7 @@ import msgspec
 from aiohttp import web
 
 from server.errors import printable
+from server.web.api.operation import MAX_OFFSET
 from server.web.problems import ProblemError
 
 MAX_BODY_BYTES = 2**20
@@ -71,11 +72,11 @@ def boolean(request: web.Request, name: str) -> bool | None:
 
 
 def allow(request: web.Request, *names: str) -> None:
-    """A misspelt filter must not pass for no filter."""
+    """Refuses other parameters, since a misspelt filter would silently match everything."""
     if unknown := set(request.query) - set(names):
         name = printable(min(unknown), 60)
         raise ProblemError(400, f'There is no "{name}". Choose from {", ".join(names)}.', name)
 
 
 def page(request: web.Request, default: int, most: int) -> tuple[int, int]:
-    return integer(request, "offset", 0, 10**9), integer(request, "limit", default, most)
+    return integer(request, "offset", 0, MAX_OFFSET), integer(request, "limit", default, most)

@@ -20,7 +20,6 @@ from server.store.figures import OPEN_STATES, Figures, load_figures
 from server.store.rollouts import STATES
 from server.watchdog import Watchdog
 from server.web.context import Services, admin_only
-from server.web.problems import ProblemError
 from server.web.rates import Rates
 
 # A database that hangs must not take the other metrics with it.
@@ -40,7 +39,7 @@ class Metrics:
         self._registry = CollectorRegistry()
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
-        self.route = web.get("/metrics", self._answer)
+        self.route = web.get("/metrics", admin_only(self._scrape))
 
     def collect(self) -> Iterable[Metric]:
         yield from self._of_this_node()
@@ -48,13 +47,6 @@ class Metrics:
         if self._figures:
             yield from self._of_the_feeds(self._figures)
             yield from _of_the_fleet(self._figures)
-
-    async def _answer(self, request: web.Request) -> web.StreamResponse:
-        try:
-            return await admin_only(self._scrape)(request)
-        except ProblemError as problem:
-            # The middleware that does this covers only /v1.
-            return problem.response()
 
     async def _scrape(self, request: web.Request, services: Services) -> web.Response:
         # Scrapes share one query, so that they cannot use up the threads.

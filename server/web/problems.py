@@ -1,7 +1,7 @@
-"""Errors under /v1, as RFC 9457 problem documents."""
+"""The API's errors, as RFC 9457 problem documents."""
 
 import logging
-from collections.abc import Awaitable, Mapping
+from collections.abc import Mapping
 from http import HTTPStatus
 
 from aiohttp import web
@@ -11,6 +11,8 @@ from server.errors import printable
 from server.store.database import StoreError
 
 log = logging.getLogger(__name__)
+
+_API_PATHS = "/v1", "/openapi.json", "/metrics"
 
 
 class ProblemError(Exception):
@@ -42,12 +44,9 @@ class ProblemError(Exception):
 
 
 @web.middleware
-def as_problems(request: web.Request, handler: Handler) -> Awaitable[web.StreamResponse]:
-    """No coroutine of its own, so that aiding does not pay for one."""
-    return _guarded(request, handler) if request.path.startswith("/v1") else handler(request)
-
-
-async def _guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
+async def as_problems(request: web.Request, handler: Handler) -> web.StreamResponse:
+    if not request.path.startswith(_API_PATHS):
+        return await handler(request)
     try:
         return await handler(request)
     except ProblemError as problem:

@@ -15,6 +15,7 @@ from server.store.commands import OfflineError
 from server.ubx import describe, render
 from server.ubx.framing import scan
 from server.web import inputs
+from server.web.api.receivers import MAX_GENERATION, PAGE, Search
 from server.web.context import Services, admin_only
 from server.web.problems import ProblemError
 
@@ -39,14 +40,14 @@ def _named(request: web.Request) -> Iterator[str]:
 @routes.get("/v1/receivers")
 @admin_only
 async def listing(request: web.Request, services: Services) -> web.Response:
-    inputs.allow(request, "q", "online", "fix", "generation", "offset", "limit")
+    inputs.allow(request, *Search.__struct_fields__)
     which = store.Filter(
         request.query.get("q", "")[:100].encode(errors="replace").decode(),
         inputs.boolean(request, "online"),
         inputs.boolean(request, "fix"),
-        inputs.integer(request, "generation", 0, 99) or None,
+        inputs.integer(request, "generation", 0, MAX_GENERATION) or None,
     )
-    page = inputs.page(request, 100, store.MAX_PAGE)
+    page = inputs.page(request, PAGE, store.MAX_PAGE)
     found = await asyncio.to_thread(store.list_receivers, services.state.db, which, *page)
     return web.json_response(found)
 

@@ -1,37 +1,24 @@
 """Flashing AlmanacPlus files to many receivers."""
 
 import asyncio
-from typing import Annotated, Literal
 
 from aiohttp import web
-from msgspec import Meta, Struct
 
 from server.config.links import ID_RULE, is_receiver_id
-from server.config.settings import AlpDays
 from server.errors import printable
 from server.store import rollouts as store
 from server.web import inputs
+from server.web.api.rollouts import LISTED, MAX_LISTED, MAX_PAGE, PAGE, NewRollout
 from server.web.context import Services, admin_only
 from server.web.problems import ProblemError
 
 routes = web.RouteTableDef()
 
-_PAGE, _MAX_PAGE = 1000, 10_000
-_LISTED, _MAX_LISTED = 20, 200
-
-
-class _Request(Struct, frozen=True, forbid_unknown_fields=True):
-    receivers: Annotated[list[str], Meta(min_length=1)] | Literal["all"]
-    days: AlpDays | None = None
-    concurrency: Annotated[int, Meta(ge=1, le=store.MAX_CONCURRENCY)] = store.DEFAULT_CONCURRENCY
-    max_failures: Annotated[int, Meta(ge=0, le=10**9)] | None = None
-    force: bool = False
-
 
 @routes.post("/v1/rollouts")
 @admin_only
 async def start(request: web.Request, services: Services) -> web.Response:
-    wanted: _Request = await inputs.read_json(request, _Request)
+    wanted: NewRollout = await inputs.read_json(request, NewRollout)
     names = None if wanted.receivers == "all" else wanted.receivers
     for at, name in enumerate(names or ()):
         if not is_receiver_id(name):
@@ -47,7 +34,7 @@ async def start(request: web.Request, services: Services) -> web.Response:
     except store.RolloutError as error:
         raise ProblemError(409, f"It cannot start: {error}.") from None
     services.fleet.registry.nudge()
-    rollout = await asyncio.to_thread(store.get_rollout, state.db, number, 0, _PAGE)
+    rollout = await asyncio.to_thread(store.get_rollout, state.db, number, 0, PAGE)
     return web.json_response(rollout, status=201, headers={"Location": f"/v1/rollouts/{number}"})
 
 
@@ -55,7 +42,7 @@ async def start(request: web.Request, services: Services) -> web.Response:
 @admin_only
 async def listing(request: web.Request, services: Services) -> web.Response:
     inputs.allow(request, "offset", "limit")
-    offset, limit = inputs.page(request, _LISTED, _MAX_LISTED)
+    offset, limit = inputs.page(request, LISTED, MAX_LISTED)
     rollouts = await asyncio.to_thread(store.list_rollouts, services.state.db, limit, offset)
     return web.json_response({"rollouts": rollouts})
 
@@ -67,7 +54,7 @@ async def one(request: web.Request, services: Services) -> web.Response:
     db, text = services.state.db, request.match_info["id"]
     number = int(text) if text.isascii() and text.isdigit() and len(text) < 10 else 0
     inputs.allow(request, "state", "offset", "limit")
-    which = *inputs.page(request, _PAGE, _MAX_PAGE), inputs.choice(request, "state", store.STATES)
+    which = *inputs.page(request, PAGE, MAX_PAGE), inputs.choice(request, "state", store.STATES)
     try:
         if request.method == "DELETE":
             await asyncio.to_thread(store.cancel_rollout, db, number)

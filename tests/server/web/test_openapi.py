@@ -1,10 +1,12 @@
 import json
 
 import pytest
-from jsonschema import Draft202012Validator
+from jsonschema import Draft202012Validator, ValidationError
+from msgspec import defstruct
 from openapi_spec_validator import validate
 
 from server.web import build_app, geodesy, openapi
+from server.web.api.operation import Operation
 
 SWISS = "from=CH95&to=MID"
 POINTS = {
@@ -90,9 +92,23 @@ async def test_the_documented_parameters_are_those_that_a_route_accepts(client, 
         assert names == {p["name"] for p in parameters if p["in"] == "query"}
 
 
-def test_fragments_may_share_a_path_or_a_component_but_not_disagree():
-    one = {"paths": {"/a": {"get": 1}}, "components": {"schemas": {"S": 1}}}
-    other = {"paths": {"/a": {"post": 2}}, "components": {"schemas": {"S": 1}}}
-    assert openapi.merge([one, other])["paths"] == {"/a": {"get": 1, "post": 2}}
-    with pytest.raises(ValueError, match="schemas S"):
-        openapi.merge([one, {"components": {"schemas": {"S": 2}}}])
+async def test_a_schema_refuses_what_its_route_would_never_take_or_give(document):
+    operation = document["paths"]["/v1/convert"]["post"]
+    taken = operation["requestBody"]["content"]["application/json"]
+    given = operation["responses"]["200"]["content"]["application/json"]
+    for content, value in (
+        (taken, POINTS | {"from": {"a": 6378135}}),
+        (taken, POINTS | {"odd": 1}),
+        (given, {"points": [{"lat": 1, "lon": 2}], "accuracy_m": None, "warnings": []}),
+        (given, {"points": [], "warnings": []}),
+    ):
+        with pytest.raises(ValidationError):
+            check(document, content, value)
+
+
+def test_two_types_may_not_share_a_name():
+    one, other = (defstruct("Twin", [(member, int)]) for member in "ab")
+    operations = [Operation(f"GET /{n}", n, "", {}, body=b) for n, b in (("a", one), ("b", one))]
+    assert set(openapi.describe({"x": operations})["components"]["schemas"]) == {"Twin", "Problem"}
+    with pytest.raises(ValueError, match="two types are named Twin"):
+        openapi.describe({"x": [*operations, Operation("GET /c", "c", "", {}, body=other)]})

@@ -1,0 +1,98 @@
+"""The routes for the status and the feeds."""
+
+from typing import Annotated, Literal
+
+from msgspec import UNSET, Meta, Struct, UnsetType
+
+from server.web.api.almanacplus import AlpFile
+from server.web.api.operation import Closed, Operation, Reply, Time, about
+
+
+class Constellation(Closed):
+    ephemerides: int
+    almanacs: int
+    health: bool
+    utc: bool
+    ionosphere: bool
+    time_offset: bool | UnsetType = UNSET
+
+
+class Satellite(Closed):
+    satellite: str
+    healthy: bool | None
+    valid_until: Time | None
+    reason: Annotated[str | None, about("Why it has no ephemeris.")]
+    almanac: Literal["broadcast", "derived"] | None
+
+
+class Withheld(Closed):
+    satellite: str | None
+    kind: str
+    epoch: Time
+    reason: str
+
+
+class Status(Closed):
+    ready: Annotated[bool, about("Whether there are orbits enough for a fix.")]
+    problems: list[str]
+    warnings: list[str]
+    time: Time
+    clock_ok: bool
+    leap_seconds: int
+    synthetic: Annotated[bool, about("Whether these are the demo's made-up orbits.")]
+    gnss: Annotated[dict[str, Constellation], about("By gps, gal, glo, bds and qzss.")]
+    satellites: list[Satellite]
+    withheld: list[Withheld]
+    alp: AlpFile | None
+    links: Annotated[int, about("Gateway links on this node.")]
+
+
+class FeedRun(Closed):
+    started: Time
+    duration_s: float
+    ok: bool
+    new: Annotated[int, about("Records and files that were not yet stored.")]
+    detail: str
+
+
+class Feed(Closed):
+    name: str
+    urls: Annotated[list[str], about("Without passwords and queries.")]
+    interval_s: float
+    next_run: Time | None
+    failures: Annotated[int, about("Runs begun since the last success.")]
+    runs: Annotated[list[FeedRun], about("The newest first.")]
+
+
+class Feeds(Closed):
+    feeds: list[Feed]
+
+
+class _OneFeed(Struct):
+    name: Annotated[str, Meta(examples=["noaa"])]
+
+
+OPERATIONS = (
+    Operation(
+        "GET /v1/status",
+        "getStatus",
+        "What this node serves, what it withholds, and what is wrong.",
+        {200: Reply("The status.", Status)},
+    ),
+    Operation(
+        "GET /v1/feeds",
+        "listFeeds",
+        "Each feed's next run and last ten runs.",
+        {200: Reply("The feeds.", Feeds)},
+        errors=(503,),
+    ),
+    Operation(
+        "POST /v1/feeds/{name}/run",
+        "runFeed",
+        "Run a feed now. 429 within its min_interval_s or while another node runs it; "
+        "409 with fetching off.",
+        {200: Reply("The run, which may have failed.", FeedRun)},
+        errors=(404, 409),
+        parameters=_OneFeed,
+    ),
+)
