@@ -18,14 +18,16 @@ STREAM_MODULE = Path("/usr/lib/nginx/modules/ngx_stream_module.so")
 
 @contextmanager
 def balancing(nginx, folder, nodes):
-    """`nodes` are two servers, each with `http`, `gateway` and `legacy`."""
+    """`nodes` are any number of servers, each with `http`, `gateway` and `legacy`."""
     text = (DEPLOY / "nginx.conf").read_text()
     front = {}
     for name, port in ("http", 8080), ("https", 8443), ("gateway", 4643), ("legacy", 46434):
         front[name] = Address("127.0.0.1", free_port())
         text = re.sub(rf"listen {port}\b", f"listen {front[name]}", text)
-        for number, node in enumerate(nodes if name != "https" else (), 1):
-            text = text.replace(f"172.28.46.1{number}:{port};", f"{getattr(node, name)};")
+        if name != "https":
+            servers = " ".join(f"server {getattr(node, name)};" for node in nodes)
+            text = text.replace(f"server 172.28.46.11:{port};", servers)
+            text = text.replace(f"server 172.28.46.12:{port};", "")
     text = re.sub(r"# (listen \S+ ssl|ssl_certificate)", r"\1", text)
     text = text.replace("/etc/nginx/tls/", f"{folder}/").replace("/run/", f"{folder}/")
     text = re.sub(r"(worker_processes|worker_rlimit_nofile) .*", "", text)

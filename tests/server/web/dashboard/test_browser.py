@@ -206,7 +206,7 @@ async def test_uploading_a_file_and_running_and_cancelling_a_rollout(page, serve
 
 async def test_converting_and_looking_things_up_under_token_access(page, serve, db):
     ingest(db, sky.rinex(), "test", sky.NOON)
-    with db.write_fleet() as connection:
+    with db.write() as connection:
         rows = [{"id": f"unit-{n:05d}", "online": False, "ttff_s": n % 4} for n in range(10_000)]
         connection.execute(receivers.insert(), rows)
     await sign_in(page, await serve(access="token"))
