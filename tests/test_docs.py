@@ -107,7 +107,8 @@ def test_every_help_has_an_example_that_parses(firstfix, path):
 
 
 @pages_with("sh")
-def test_commands_parse_and_succeed(page, shell, program):
+def test_commands_parse_and_succeed(page, shell, program, folder, monkeypatch):
+    monkeypatch.chdir(folder)
     program("curl")
     for line in commands(page):
         parse(line)
