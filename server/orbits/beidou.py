@@ -108,6 +108,10 @@ class BeidouEphemeris(_BeidouOrbit, KeplerEphemeris):
     signal = "a D1 or D2"
     # A new one is sent every hour, from its toe on.
     span_s = 600, 2 * HOUR_S
+    # These give the age of the data, and from 25 on they count it in days.
+    issue_fields = "iode", "iodc"
+    predicted_issues = range(28, 32)
+    accuracies_m = gps.URA_NOMINAL_M
     table = FieldTable(
         Bits("ura", 4),
         Bits("idot", 14, True, 2**-43 * SEMICIRCLE),

@@ -10,6 +10,7 @@ from server.orbits.kepler import Kepler
 from server.orbits.keplerian import KeplerAlmanac, KeplerEphemeris, KeplerOrbit, Ranges
 
 _NO_ACCURACY = 255
+_SISA_CM = (*range(50), *range(50, 100, 2), *range(100, 200, 4), *range(200, 601, 16))
 # E14 and E18 were launched into low, eccentric orbits.
 _PLAUSIBLE = {
     "sqrt_a": (5250, 5480),
@@ -65,6 +66,12 @@ class GalileoEphemeris(_GalileoOrbit, KeplerEphemeris):
     signal = "an I/NAV"
     # The fit begins at toe and is nominally four hours long, but its last hour is poor.
     span_s = 600, 3 * HOUR_S
+    issue_fields = ("iod",)
+    # The satellites count to 127.
+    predicted_issues = range(240, 256)
+    accuracy_field = "sisa"
+    accuracies_m = tuple(cm / 100 for cm in _SISA_CM)
+    usable_accuracies = len(_SISA_CM)
     table = FieldTable(
         Bits("iod", 10),
         Bits("sisa", 8),

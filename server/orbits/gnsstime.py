@@ -13,6 +13,9 @@ HOUR_S = 3600
 DAY_S = 86400
 WEEK_S = 7 * DAY_S
 GPS_EPOCH = datetime(1980, 1, 6, tzinfo=UTC)
+GPS_EPOCH_JD = 2444244.5
+# Terrestrial Time, which the Sun and the Moon keep, is this far ahead of GPS time.
+TT_AHEAD_S = 51.184
 # Far enough for any lab; AID-HUI's signed 16-bit weeks would last until 2607.
 LAST_YEAR = 2199
 # How far each constellation's weeks begin after those of GPS. GLONASS has none: it follows UTC.

@@ -25,6 +25,8 @@ ALMANAC_INCLINATION = 0.3 * SEMICIRCLE
 SYNTHETIC_E = 0x0F1F * 2.0**-21
 SYNTHETIC_PERIGEE = 0x0F1F1C * 2.0**-23 * SEMICIRCLE
 
+URA_NOMINAL_M = (2.0, 2.8, 4.0, 5.7, 8.0, 11.3, *(16.0 * 2**n for n in range(9)))
+
 _TOA_STEP_S = 4096
 _URA_UNKNOWN = 15
 # Wide margins around what GPS has flown. The rates come from the Earth's flattening, so they
@@ -94,6 +96,10 @@ class GpsAlmanac(_GpsOrbit, KeplerAlmanac):
 class GpsEphemeris(_GpsOrbit, KeplerEphemeris):
     almanac_type = GpsAlmanac
     signal = "an L1 C/A"
+    issue_fields = "iodc", "iode", "iode_again"
+    # IS-GPS-200 keeps these for extended operations, so a real upload always looks new.
+    predicted_issues = range(240, 256)
+    accuracies_m = URA_NOMINAL_M
     table = FieldTable(
         Bits("", 10),  # the week, which belongs to the time of transmission
         Bits("l2_codes", 2),

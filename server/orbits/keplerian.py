@@ -1,8 +1,10 @@
 """What the orbits of GPS, Galileo, BeiDou and QZSS share: all are given as Keplerian elements."""
 
-from collections.abc import Mapping
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from functools import cached_property, lru_cache
+from math import inf
 from typing import ClassVar, Self
 
 from server.orbits.gnsstime import SCALE_LAG_S, WEEK_S, GpsTime
@@ -12,6 +14,15 @@ from server.orbits.records import GNSS_TITLES, Almanac, Ephemeris, Orbit
 _ELEMENTS = [field.name for field in fields(Kepler) if field.name != "epoch"]
 
 Ranges = Mapping[str, tuple[float, float]]
+
+# A predicted ephemeris leaves these remainders when these integers are divided by these numbers.
+# That costs it centimetres, and survives every format and a receiver's echo. A real one has them
+# all once in 2^28, and would need a reserved issue number too. Stored files rely on these values.
+PREDICTED_BITS = {
+    "omega": (64, 37), "e": (16, 11), "cic": (4, 1), "cis": (4, 3), "idot": (4, 2),
+    "omega_dot": (4, 1), "delta_n": (4, 3), "cuc": (4, 2), "cus": (4, 1), "crc": (4, 3),
+    "crs": (4, 1),
+}  # fmt: skip
 
 
 class KeplerOrbit(Orbit):
@@ -88,6 +99,36 @@ class KeplerAlmanac(KeplerOrbit, Almanac):
 class KeplerEphemeris(KeplerOrbit, Ephemeris):
     almanac_type: ClassVar[type[KeplerAlmanac]]
     signal: ClassVar[str]
+    # The fields that number a record, and the numbers that predicted records take.
+    issue_fields: ClassVar[tuple[str, ...]]
+    predicted_issues: ClassVar[range] = range(0)
+    # The field that states the accuracy, and the metres that each of its values claims.
+    accuracy_field: ClassVar[str] = "ura"
+    accuracies_m: ClassVar[Sequence[float]]
+    usable_accuracies: ClassVar[int] = 10
+
+    @property
+    def predicted(self) -> bool:
+        raw = self.raw
+        return raw[self.issue_fields[0]] in self.predicted_issues and all(
+            raw[name] % modulus == rest for name, (modulus, rest) in PREDICTED_BITS.items()
+        )
+
+    @classmethod
+    def predicted_issue(cls, turn: int) -> dict[str, int]:
+        issues = cls.predicted_issues
+        return dict.fromkeys(cls.issue_fields, issues[turn % len(issues)])
+
+    @property
+    def accuracy_m(self) -> float:
+        index = self.raw[self.accuracy_field]
+        return self.accuracies_m[index] if index < len(self.accuracies_m) else inf
+
+    @classmethod
+    def stating(cls, error_m: float) -> dict[str, int] | None:
+        """The least accuracy that covers the error, unless receivers would drop the satellite."""
+        index = bisect_left(cls.accuracies_m, error_m)
+        return {cls.accuracy_field: index} if index < cls.usable_accuracies else None
 
     @cached_property
     def kepler(self) -> Kepler:

@@ -42,6 +42,8 @@ class QzssEphemeris(_QzssOrbit, KeplerEphemeris):
     almanac_type = QzssAlmanac
     signal = gps.GpsEphemeris.signal
     span_s = HOUR_S, HOUR_S
+    issue_fields = gps.GpsEphemeris.issue_fields
+    accuracies_m = gps.URA_NOMINAL_M
 
     def defect(self) -> str | None:
         return super().defect() or gps.lnav_defect(self.raw)

@@ -60,6 +60,11 @@ class Record:
         """Whether the demo made this up."""
         return False
 
+    @property
+    def predicted(self) -> bool:
+        """Whether Firstfix predicted this, and no satellite ever sent it."""
+        return False
+
     def defect(self) -> str | None:
         """Why the record cannot be right, judged on its own."""
         if name := self.table.misfit(self.raw):

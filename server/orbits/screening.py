@@ -73,6 +73,8 @@ def screen(
     for record in records:
         if defect := record.defect():
             withheld[record] = defect
+        elif record.predicted:
+            withheld[record] = "Firstfix predicted it, and no satellite sent it"
         elif isinstance(record, Ephemeris):
             ephemerides.append(record)
 

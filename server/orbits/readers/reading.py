@@ -38,8 +38,10 @@ class Reading:
             self.formats.append(name)
 
     def add(self, record: Record) -> None:
+        if record.predicted:
+            self.unused["predicted by Firstfix"] += 1
         # Leap seconds are filed under GPS, but concern all.
-        if record.gnss in self.wanted or record.kind == "leap_seconds":
+        elif record.gnss in self.wanted or record.kind == "leap_seconds":
             self.records.append(record)
             self.check_size()
         elif record.svid:

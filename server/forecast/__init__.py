@@ -1,0 +1,1 @@
+"""Orbits and clocks predicted from the broadcast alone. No I/O."""
