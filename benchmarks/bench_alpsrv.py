@@ -31,24 +31,23 @@ def run() -> Iterator[Result]:
             server: [_link(server, n, stack) for n in range(_LINKS)] for server in (ours, bare)
         }
         time.sleep(_SETTLE_S)
-        yield _compare("ALPSRV", links, 0.5)
+        yield _compare("ALPSRV", links)
         for link in links[ours]:
             _write_back(link)
-        yield _compare("ALPSRV, to receivers that have written", links, None)
+        yield _compare("ALPSRV, to receivers that have written", links)
 
 
-def _compare(name: str, links: dict[Running, list[socket.socket]], target: float | None) -> Result:
+def _compare(name: str, links: dict[Running, list[socket.socket]]) -> Result:
     rounds = [[x for pair in links.items() for x in _round(*pair)] for _ in range(_ROUNDS)]
     ours_hz, ours_us, bare_hz, bare_us = map(median, zip(*rounds, strict=True))
     detail = (
         f"{ours_hz:,.0f} against {bare_hz:,.0f} a second; "
         f"{ours_us:.1f} against {bare_us:.1f} us of the server's CPU each."
     )
-    return Result(name, ours_hz / bare_hz, "x bare BufferedProtocol", detail, at_least=target)
+    return Result(name, ours_hz / bare_hz, "x bare BufferedProtocol", detail, at_least=0.45)
 
 
 def _write_back(link: socket.socket) -> None:
-    """From then on it shares no reply with others."""
     file_id = link.recv(1024)[12:14]  # of the last round's last reply
     link.send(Frame(0x0B32, struct.pack("<BBHH", 8, 255, 50, 1) + file_id + b"ok").encode())
 

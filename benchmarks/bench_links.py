@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
-from statistics import quantiles
+from statistics import median, quantiles
 
 from benchmarks.bench_alpsrv import REQUEST
 from benchmarks.measure import Result, UnavailableError
@@ -21,6 +21,8 @@ from server.store.receivers import count_receivers
 from server.ubx.framing import Sentence
 
 _LINKS = 10_000
+_BASELINE = "7be1a2b"
+_ROUNDS, _ROUND_S = 5, 3
 _STEADY_S, _PATIENCE_S = 20, 180
 _TICKS_PER_S = 100
 _TIME, _LAST_ALMANAC = b"\xb5\x62\x0b\x01\x30\x00", b"\xb5\x62\x0b\x30\x28\x00\x1f\x00"
@@ -123,14 +125,33 @@ class _Crowd:
                 self.latencies_s.append(time.time() - self._asked_s.pop(number))
 
 
+def _cores(server: Running, crowd: _Crowd, duration_s: float) -> float:
+    cpu_s, start_s = server.cpu_s, time.time()
+    crowd.run(lambda: time.time() > start_s + duration_s, probing=True)
+    return (server.cpu_s - cpu_s) / (time.time() - start_s)
+
+
+def _steady_cores(commit: str | None) -> float:
+    with firstfix_server(commit) as server, closing(_Crowd(server, _LINKS)) as crowd:
+        crowd.run(lambda: len(crowd.aided) == _LINKS)
+        _cores(server, crowd, _STEADY_S)  # until the news of the first fixes is stored
+        return median(_cores(server, crowd, _ROUND_S) for _ in range(_ROUNDS))
+
+
+def _against_baseline() -> Result:
+    """In this order, a machine that grows slower or faster favours neither."""
+    runs = [_steady_cores(commit) for commit in (None, _BASELINE, _BASELINE, None)]
+    ours, theirs = (runs[0] + runs[3]) / 2, (runs[1] + runs[2]) / 2
+    detail = f"{ours:.2f} against {theirs:.2f} of a core."
+    return Result("10,000 links, CPU", ours / theirs, f"x {_BASELINE}", detail, at_most=0.7)
+
+
 def _measure(count: int) -> _Figures:
     with firstfix_server() as server:
         empty_kb = server.memory_kb
         crowd = _Crowd(server, count)
         crowd.run(lambda: len(crowd.aided) == count)
-        cpu_s, start_s = server.cpu_s, time.time()
-        crowd.run(lambda: time.time() > start_s + _STEADY_S, probing=True)
-        cores = (server.cpu_s - cpu_s) / (time.time() - start_s)
+        cores = _cores(server, crowd, _STEADY_S)
         kb_each = (server.memory_kb - empty_kb) / count
         p99_ms = quantiles(crowd.latencies_s, n=100)[-1] * 1000
         crowd.close()
@@ -164,3 +185,4 @@ def run() -> Iterator[Result]:
     yield Result("reconnecting, worst time", many.worst_claim, "of its claim", detail, at_most=1)
     yield Result("ten times the links, CPU", many.cores / few.cores, "x", at_most=10)
     yield Result("ten times the links, memory", 10 * many.kb_each / few.kb_each, "x", at_most=10)
+    yield _against_baseline()

@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 
 from aiohttp import web
 
-from benchmarks.measure import FIRSTFIX
+from benchmarks.measure import FIRSTFIX, UnavailableError
 from server.clock import Clock
 from server.config import Address
 from server.orbits.gnsstime import HOUR_S, LeapTable
@@ -40,7 +40,8 @@ class Running:
 
 
 @contextmanager
-def firstfix_server(**settings: object) -> Iterator[Running]:
+def firstfix_server(commit: str | None = None, **settings: object) -> Iterator[Running]:
+    """With a `commit`, the server runs that commit's code."""
     now = LeapTable().to_gps(Clock().now())
     records = Constellation(now, perigee=0.7).ephemerides(now - 4 * HOUR_S, now + 2 * HOUR_S)
     with TemporaryDirectory() as folder:
@@ -50,9 +51,21 @@ def firstfix_server(**settings: object) -> Iterator[Running]:
         database = f"sqlite:///{folder}/bench.db"
         local = {"database": database, "http": "127.0.0.1:0", "gateway": "127.0.0.1:0"}
         env = os.environ | {f"FIRSTFIX_{k.upper()}": str(v) for k, v in (local | settings).items()}
+        if commit:
+            env["PYTHONPATH"] = _unpack(commit, folder)
         subprocess.run([FIRSTFIX, "import", *files], env=env, check=True, capture_output=True)
         with _started([FIRSTFIX, "serve", "--no-fetch"], env) as (pid, http, gateway):
             yield Running(pid, http, gateway, database)
+
+
+def _unpack(commit: str, folder: str) -> str:
+    archive = subprocess.run(
+        ["git", "archive", commit], cwd=Path(__file__).parents[1], capture_output=True
+    )
+    if archive.returncode:
+        raise UnavailableError(f"it needs a git clone that has commit {commit}")
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    return folder
 
 
 @contextmanager

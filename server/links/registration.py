@@ -39,7 +39,7 @@ class Repeats:
 
     def __init__(self, packet: bytes) -> None:
         self._packet = packet
-        # An end that may be the packet's beginning. `release` it if no more comes.
+        # The last bytes, if they may be the packet's start. `release` them if no more come.
         self.held = b""
 
     def strip(self, data: bytes) -> bytes:

@@ -1,4 +1,4 @@
-"""A link's layers, from the socket up to the receiver's bytes, and the name that it gives."""
+"""The layers between a link's socket and its receiver's bytes. They do no I/O."""
 
 import ssl
 
@@ -11,7 +11,8 @@ from server.links.registration import Repeats, read_registration
 from server.links.telnet import Telnet, escape
 from server.links.tls import Tls
 
-# A shorter packet turns up by chance inside frames. Left in, it is noise between them.
+# A shorter registration packet is not taken out of the stream, since its bytes could also occur
+# inside a frame. The scanner skips it as noise.
 _SHORTEST_REPEAT = 6
 
 
@@ -31,7 +32,7 @@ class Stack:
         self.hello: Hello | None = None
         self.repeats: Repeats | None = None
         self.telnet = None if end.framing == "raw" else Telnet(end.framing == "rfc2217", end.baud)
-        # Whether bytes pass as they are, so that a caller can skip the layers.
+        # Whether the link is named and no layer changes its bytes or has anything to answer.
         self.plain = False
         self._end = end
         self._opening = self._answers = b""
@@ -70,7 +71,7 @@ class Stack:
         return self.repeats.strip(data) if self.repeats else data
 
     def on_pause(self) -> bytes:
-        """Nothing has come for a moment, so what was held back in doubt is let through."""
+        """Nothing has come for a moment, so the bytes held back are not part of a longer packet."""
         if self.hello is None:
             return self._read_name(paused=True)
         return self.repeats.release() if self.repeats else b""

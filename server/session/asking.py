@@ -1,4 +1,7 @@
-"""Messages that await an answer, one at a time, since an ACK names only a class and an id."""
+"""Messages that need an answer.
+
+They are sent one at a time, since an ACK names only the class and id of the message.
+"""
 
 from collections import deque
 from collections.abc import Callable

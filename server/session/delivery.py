@@ -14,7 +14,7 @@ Arrival = Callable[[int], datetime]
 
 
 class Delivery:
-    """Time, ephemerides, health and almanacs or, unless `whole`, the ephemerides that are new.
+    """A `whole` delivery is time, ephemerides, health and almanacs. Any other is new ephemerides.
 
     Each frame is looked up when its turn comes, so one that has expired meanwhile is left out.
     `head` counts the frames still to go before the receiver has enough for a fix.
@@ -31,7 +31,7 @@ class Delivery:
         self._receiver = receiver
         self._accuracy_s = accuracy_s
         self._marks: list[bytes] = []
-        # Each is a kind, a constellation, and a satellite's number or a frame's place.
+        # A step has a kind, a constellation, and a satellite's number or a frame's index.
         self._steps: deque[tuple[str, str, int]] = deque()
         if whole:
             receiver.sent = b""

@@ -1,4 +1,8 @@
-"""A download on a link, and the STOP that is owed after one was cut off."""
+"""A download to a receiver's flash.
+
+A receiver does not navigate during a download. If one is cut off, the receiver stays halted until
+it gets STOP, so STOP is sent again and again until the receiver answers.
+"""
 
 from collections.abc import Callable
 from math import inf
@@ -11,7 +15,7 @@ from server.ubx.aid import AID_ALP
 from server.ubx.framing import Frame
 
 STOP = Frame(AID_ALP, Download.STOP).encode()
-# After a chunk that lost bytes, a receiver's parser takes STOP for the rest of it. This ends it.
+# If a chunk lost bytes, the receiver takes STOP for the rest of that chunk. These zeros end it.
 _FILLER = bytes(MAX_CHUNK_BYTES)
 _FIRST_RETRY_S = 2.0
 _LONGEST_RETRY_S = 600.0
@@ -57,7 +61,7 @@ class Flashing:
         self._unheard = False
         if self.download:
             self._step(self.download.on_reply(payload, now_s), now_s)
-        # What comes after the first STOP may be a chunk's ACK that the gateway had kept.
+        # An answer to the first STOP is not believed: it may be a chunk's ACK, held by the gateway.
         elif payload in (ACK, NAK) and self._receiver.flash == HALTED and self._stops > 1:
             self._receiver.flash, self._receiver.urgent = PARTIAL, True
 
@@ -75,6 +79,7 @@ class Flashing:
         return self._insist(STOP)
 
     def _insist(self, frame: bytes) -> bytes:
+        """Puts the filler first if the last such frame got no answer."""
         again, self._unheard = self._unheard, True
         return _FILLER + frame if again else frame
 

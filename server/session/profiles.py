@@ -1,4 +1,4 @@
-"""A receiver's profile as CFG messages, and the applying of them."""
+"""Turns a receiver's profile into CFG messages, and sends them."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -51,7 +51,7 @@ def settings_of(profile: Profile, baud: int, week: int) -> Iterator[Setting]:
         model = values.Platform[profile.platform.upper().replace("-", "_")]
         yield Setting("platform", cfg.NAV5.encode(mask=values.Nav5Mask.PLATFORM, dynModel=model))
     refusal = _output_refusal(profile, baud)
-    # Those that are turned off go first, so that the line is not overrun on the way.
+    # Messages are turned off before others are turned on, so that the line is never overrun.
     for name, rate in sorted(profile.rates.items(), key=lambda item: item[1] > 0):
         yield Setting(f"messages.{name}", set_rate(catalogue.KEYS[name], rate), refusal)
     if profile.rate_ms:
@@ -105,8 +105,8 @@ def apply(
             receiver.saved = digest
         verdicts = set(results.values())
         settled = "ack" in verdicts and not verdicts & {"pending", "no answer"}
-        # Flash wears out, so only what has changed is saved.
-        # Of an anonymous receiver, that cannot be known.
+        # Flash wears out, so settings are saved only when they have changed. That cannot be
+        # known of an anonymous receiver, so its settings are never saved.
         due = profile.save and receiver.id and receiver.saved != digest
         if due and settled and "save" not in results:
             results["save"] = "pending"
@@ -119,7 +119,7 @@ def apply(
 
 
 def _output_refusal(profile: Profile, baud: int) -> str | None:
-    """A line that is overrun loses ACKs too, and a silent one is closed as idle."""
+    """Too much output makes a line lose ACKs too. With no output, the link is closed as idle."""
     rates = {name: rate for name, rate in (DEFAULT_MESSAGES | profile.rates).items() if rate}
     epoch_bytes = sum(_LARGE.get(name, _TYPICAL_BYTES) / rate for name, rate in rates.items())
     needed = round(epoch_bytes * 10 * 1000 / (profile.rate_ms or 1000))

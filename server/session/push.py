@@ -11,11 +11,12 @@ from server.session.receiver import Receiver
 _FIRST_PAUSE_S = 5.0
 _LONGEST_PAUSE_S = 600.0
 _QUIET_S = 60.0
-# How long a receiver that last had a fix is given to show that it still has.
+# A receiver that had a fix on its last link gets this long to report one before it is aided.
 _EPOCH_S = 1.5
-# A fix that stays lost this long may be a silent reboot. A tunnel costs one push in ten minutes.
+# A receiver whose fix stays lost for this long may have restarted silently, so it is aided. That
+# happens once in ten minutes at most, since the cause may be just a tunnel.
 _LOST_S = 5.0
-# MGA frames in flight, once the receiver has shown that it acknowledges them.
+# If the receiver acknowledges MGA frames, at most this many are sent ahead of its answers.
 _WINDOW = 8
 _ACK_S = 2.0
 
@@ -59,7 +60,7 @@ class Push:
             self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S)
 
     def on_boot(self, now_s: float) -> None:
-        """What was sent before the start-up text ended is lost."""
+        """The receiver has restarted, and has lost what it was sent before."""
         self._pause_s = _FIRST_PAUSE_S
         if self.delivery:
             self._ended_s = now_s - _FIRST_PAUSE_S
@@ -74,7 +75,7 @@ class Push:
         if not self._begun:
             self._wanted_s = now_s
         elif fix:
-            # A request that is still waiting has been overtaken.
+            # The receiver has a fix, so an earlier request needs no answer.
             self._pause_s, self._starved, self._wanted_s = _FIRST_PAUSE_S, False, inf
 
     def on_ack(self, now_s: float) -> None:

@@ -13,7 +13,7 @@ from server.session.asking import Asking, Question, Verdict
 from server.session.flashing import Flashing
 from server.session.push import Push
 from server.session.receiver import Receiver
-from server.session.watcher import FRAME_READERS, MON_GNSS, WATCHED_SENTENCES, Watcher
+from server.session.watcher import FRAME_READERS, MON_GNSS, Watcher
 from server.session.wire import Wire
 from server.ubx import aid, catalogue, cfg, mga
 from server.ubx.aid import AID_ALP, AID_ALPSRV
@@ -103,7 +103,8 @@ class Session:
         self.receiver.seen_s = now_s
         scanner, alpsrv = self._scanner, self._alpsrv
         # The answer to a poll can be any sentence.
-        packets = scanner.feed(data, ALL_SENTENCES if self.asking.current else WATCHED_SENTENCES)
+        wanted = ALL_SENTENCES if self.asking.current else self.watcher.wanted(now_s)
+        packets = scanner.feed(data, wanted)
         self._handle(packets, now_s)
         if not (scanner.pending and scanner.waiting):
             self._resync_s = inf

@@ -1,5 +1,6 @@
 """What a receiver's output says about it: its version, antenna, datum, fix and position."""
 
+import math
 import re
 import struct
 from collections.abc import Callable, Mapping
@@ -8,9 +9,12 @@ import geodesy
 from server.errors import printable
 from server.session.receiver import LastFix, Receiver
 from server.ubx import cfg, inf, mon, nav, nmea
-from server.ubx.framing import Frame, sentences_of
+from server.ubx.framing import Frame, sentences_like
 
-WATCHED_SENTENCES = sentences_of([*nmea.FIX_KINDS, b"TXT", b"DTM"])
+_SENTENCES = sentences_like(b"..(?:%s|TXT|DTM)" % b"|".join(sorted(nmea.FIX_KINDS)))
+# While RMC reports a fix in each epoch, the other sentences are news only if they deny it.
+_SENTENCES_BESIDE_RMC = sentences_like(b"..(?:RMC|TXT|DTM)", nmea.NO_FIX.pattern)
+_EPOCH_S = 1.5
 _GENERATIONS = {
     "00000040": 4, "00040001": 4, "00040005": 5, "00040007": 6, "00070000": 7, "00080000": 8,
     "00190000": 9, "000A0000": 10,
@@ -18,27 +22,31 @@ _GENERATIONS = {
 _GNSS = {"GPS": "gps", "GLO": "glo", "BDS": "bds", "GAL": "gal"}
 _HARDWARE = re.compile(r"HW\s.*?\b([0-9A-F]{8})\b")
 _SOFTWARE = re.compile(r"(ROM|EXT) CORE ")
-# Two messages of later generations. MON-GNSS has a bit for each of `_GNSS` that is enabled.
+# Messages of later generations. MON-GNSS has a bit for each constellation in `_GNSS` that is on.
 MON_GNSS, _NAV_PVT = 0x0A28, 0x0107
 _PVT = struct.Struct("<20xBB2xii")
-# A local datum can lie kilometres from WGS 84, so it takes a known one to claim much less.
+# A position in a local datum can be kilometres from WGS 84. The better accuracy is claimed only
+# when the receiver's datum is known.
 _ACCURACY_M, _ACCURACY_IN_ANY_DATUM_M = 100.0, 3000.0
-# A datum's shift changes by under 10 m within this.
+# Over this distance, a datum's shift changes by under 10 m.
 _SHIFT_HOLDS_DEG = 0.2
-# The lines of one start-up text come within this.
+# The lines of one start-up text arrive within this time.
 _BOOT_S = 3.0
-# A fix reported this soon after a restart was ordered, with no loss between, is from before it.
+# For this long after a restart was ordered, a reported fix is taken to be from before the restart.
+# A report of no fix ends the doubt.
 _STALE_S = 5.0
-# A gateway may pass on what it has kept for long. Beyond a month, the date itself is wrong.
+# A sentence whose date lies this far back was buffered by the gateway, so its position is as old.
+# If it lies further back, the receiver's date is wrong.
 _LAGS_S = 30, 30 * 86_400
 _PROTOCOL = re.compile(r"PROTVER[= ](\d\d)")
 _FIRST_PROTOCOLS = {32: 10, 27: 9, 15: 8}
 
 
 class Watcher:
-    """`fix` is None until this link has shown one way or the other.
+    """`fix` is None until the receiver has reported on this link whether it has one.
 
-    It sets `stirred` upon news that the session must act on, and `booted` upon a start-up text.
+    `stirred` is set when there is news that the session must act on, and `booted` when the news
+    is a start-up text. The session clears both.
     """
 
     def __init__(self, receiver: Receiver, now_s: float) -> None:
@@ -47,7 +55,7 @@ class Watcher:
         # Unix time minus the monotonic time.
         self.unix_lead_s: float | None = None
         self._lag_s = 0.0
-        self._rmc_s: float | None = None
+        self._rmc_s = -math.inf
         self._receiver = receiver
         self._searching_since_s: float | None = now_s
         self._boot_s = self._stale_until_s = now_s - _BOOT_S
@@ -56,6 +64,10 @@ class Watcher:
         # Degrees to add to a reported position, and where that was worked out.
         self._shift: tuple[float, float] | None = None
         self._shift_at: tuple[float, float] | None = None
+
+    def wanted(self, now_s: float) -> re.Pattern[bytes]:
+        """The sentences that are worth scanning for. Most of a receiver's output is not."""
+        return _SENTENCES_BESIDE_RMC if now_s < self._rmc_s + _EPOCH_S else _SENTENCES
 
     def on_sentence(self, body: bytes, now_s: float) -> None:
         kind = body[2:5]
@@ -67,7 +79,7 @@ class Watcher:
                     self._on_rmc(body, now_s)
                 self._on_place(*place, now_s)
             elif nmea.denies_fix(body):
-                self._rmc_s = None
+                self._rmc_s = -math.inf
                 self._on_fix(False, now_s)
         elif kind == b"TXT":
             self._on_text(body.split(b",", 4)[-1], now_s)
@@ -183,7 +195,7 @@ class Watcher:
                 self._set_antenna(names[state], now_s)
 
     def _on_datum(self, frame: Frame, now_s: float) -> None:
-        """Its own figures count, since firmwares differ in their tables."""
+        """The receiver's own figures are used, since firmwares differ in their tables."""
         if not cfg.DAT.matches(frame):
             return
         v = cfg.DAT.decode(frame.payload)

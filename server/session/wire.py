@@ -3,7 +3,7 @@
 _BITS_PER_BYTE = 10
 # Writing this far ahead keeps the line busy when a timer is late.
 _LEAD_S = 0.02
-# With one more frame, about half of a gateway's buffer.
+# These bytes and one more frame fill about half of a gateway's buffer.
 _MAX_AHEAD_BYTES = 400
 
 
@@ -18,7 +18,8 @@ class Wire:
 
     def arrival_s(self, size: int, now_s: float) -> float:
         """When the last of `size` bytes would reach the receiver if written now."""
-        return max(now_s, self.ready_s + _LEAD_S) + size * _BITS_PER_BYTE / self.baud
+        free_s = self.ready_s + _LEAD_S
+        return (now_s if now_s > free_s else free_s) + size * _BITS_PER_BYTE / self.baud
 
     def within_buffer(self, ahead_s: float) -> float:
         return max(0, min(ahead_s, _MAX_AHEAD_BYTES * _BITS_PER_BYTE / self.baud))

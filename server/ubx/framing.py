@@ -2,7 +2,7 @@
 
 import re
 import struct
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import reduce
 from itertools import accumulate
 from operator import xor
@@ -115,9 +115,9 @@ def _unfinished(data: bytes, start: int) -> bytes:
     return data[last:] if last >= 0 and _UNFINISHED.fullmatch(data, last) else b""
 
 
-def sentences_of(kinds: Iterable[bytes]) -> re.Pattern[bytes]:
-    """Makes a scanner pass over all sentences but those of these kinds, such as GGA."""
-    return re.compile(_SENTENCE % (b"(?=..(?:%s))" % b"|".join(map(re.escape, kinds))))
+def sentences_like(*starts: bytes) -> re.Pattern[bytes]:
+    """Makes a scanner pass over the sentences whose body starts with none of these patterns."""
+    return re.compile(_SENTENCE % (b"(?=%s)" % b"|".join(starts)))
 
 
 class Scanner:

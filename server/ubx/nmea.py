@@ -17,7 +17,7 @@ _FIXES = {
     b"GLL": re.compile(rb"G[A-Z]GLL," + _ANGLES + rb"[^,]*,A(?:,[ADFR])?\Z"),
     b"BX,": re.compile(rb"PUBX,00,[^,]*," + _ANGLES + rb"[^,]*,(?:[GD][23]|RK),"),
 }
-_NO_FIX = re.compile(
+NO_FIX = re.compile(
     rb"G[A-Z](?:GGA,(?:[^,]*,){5}[06],|RMC,[^,]*,V,|GLL,(?:[^,]*,){5}V)|PUBX,00,(?:[^,]*,){6}NF,"
 )
 _OFFSET = rb"(-?\d{1,2}(?:\.\d+)?),"
@@ -53,7 +53,7 @@ def _day_start_s(ddmmyy: bytes) -> int | None:
 
 
 def denies_fix(body: bytes) -> bool:
-    return _NO_FIX.match(body) is not None
+    return NO_FIX.match(body) is not None
 
 
 def datum_in(body: bytes) -> tuple[str, float, float] | None:

@@ -63,7 +63,7 @@ def test_what_follows_damage_is_kept(read, noise):
 
 @given(st.lists(pieces | st.just(GGA.encode()), max_size=12).map(b"".join), st.integers(1, 30))
 def test_a_scanner_that_wants_one_kind_of_sentence_misses_none_and_no_frame(data, size):
-    wanted, picky, plain = framing.sentences_of([b"GGA"]), Scanner(), Scanner()
+    wanted, picky, plain = framing.sentences_like(b"..GGA"), Scanner(), Scanner()
     for at in range(0, len(data), size):
         packets = plain.feed(data[at : at + size])
         expected = [p for p in packets if isinstance(p, Frame) or p.body[2:5] == b"GGA"]
