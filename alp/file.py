@@ -1,4 +1,4 @@
-"""An AlmanacPlus file. Only its header is documented, and no checksum that a host could verify."""
+"""An AlmanacPlus file and its header. No checksum is known that a host could verify."""
 
 import struct
 from hashlib import sha256
@@ -8,7 +8,7 @@ MAGIC = b"\xb5\x62\x50\x01"
 MAX_BYTES = 2**17
 WEEK_S = 604_800
 HEADER = struct.Struct("<4s32HH6xIHH")
-_DURATION_UNIT_S = 600
+DURATION_UNIT_S = 600
 # The longest that u-blox has published is 14 days.
 _MAX_DAYS = 31
 
@@ -46,14 +46,14 @@ class AlpFile:
                 raise AlpError(f"the offset of PRN {svid} lies outside the AlmanacPlus file's body")
         if not any(offsets):
             raise AlpError("the AlmanacPlus file holds no satellite")
-        if tow_s >= WEEK_S or not 0 < duration * _DURATION_UNIT_S <= _MAX_DAYS * 86_400:
+        if tow_s >= WEEK_S or not 0 < duration * DURATION_UNIT_S <= _MAX_DAYS * 86_400:
             raise AlpError("the AlmanacPlus file's start or duration is impossible")
         self.data = bytes(data)
         self.sha256 = sha256(data).hexdigest()
         self.file_id = int(self.sha256, 16) % 0xFFFF + 1
         self.satellites = tuple(svid for svid, offset in enumerate(offsets, 1) if offset)
         self.start_s: int = week * WEEK_S + tow_s
-        self.duration_s: int = duration * _DURATION_UNIT_S
+        self.duration_s: int = duration * DURATION_UNIT_S
 
     @property
     def end_s(self) -> int:

@@ -1,18 +1,21 @@
-"""`firstfix decode`: a receiver's UBX and NMEA traffic as text or JSON lines."""
+"""`firstfix decode`: a receiver's traffic, or a file of offline data, as text or JSON lines."""
 
 import json
 import select
 import sys
 from collections.abc import Iterator
 from contextlib import nullcontext
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from alp.file import MAGIC, MAX_BYTES
 from server.errors import BadFileError, printable
 
 if TYPE_CHECKING:
+    from server.ubx.describe import Message
     from server.ubx.tally import Tally
 
 # After this much silence, messages held back behind a false header are let out.
@@ -29,10 +32,12 @@ def command(file: Path | None, in_json: bool, summary: bool) -> None:
 
     FILE holds a receiver's bytes, as they are, gzipped or as hex text. Without it, or with -,
     standard input is decoded as it arrives. A summary follows on standard error.
+    An AlmanacPlus file, or a file of MGA-ANO messages, is described satellite by satellite.
 
     \b
     Examples:
       firstfix decode capture.ubx
+      firstfix decode current_14d.alp
       socat -u /dev/ttyUSB0,rawer,b9600 - | firstfix decode --json
     """
     from server.ubx.render import as_json, as_text
@@ -45,9 +50,17 @@ def command(file: Path | None, in_json: bool, summary: bool) -> None:
     render = as_json if in_json else as_text
     tally, problem, interrupted = Tally(), "", False
     try:
-        for messages in tally.read(unwrap(_pieces(path, PIECE_BYTES))):
+        almanacplus, pieces = _almanacplus(unwrap(_pieces(path, PIECE_BYTES)))
+        if almanacplus:
+            from server.cli.decode_offline import describe_almanacplus
+
+            described, problem = describe_almanacplus(almanacplus, summary=summary)
+            click.echo(render(described))
+            if not problem:
+                return
+        for messages in tally.read(pieces):
             if messages and not summary:
-                click.echo("\n".join(map(render, messages)))
+                click.echo("\n".join(render(_in_full(message)) for message in messages))
     except BadFileError as error:
         problem = str(error)
     except KeyboardInterrupt:
@@ -59,6 +72,27 @@ def command(file: Path | None, in_json: bool, summary: bool) -> None:
     if problem or not tally.names:
         source = printable(str(path), 500) if path else "standard input"
         raise click.ClickException(f"{source}: {problem or _why_nothing(tally)}.")
+
+
+def _almanacplus(pieces: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+    """The whole input if it is an AlmanacPlus file, or else its pieces again."""
+    head = b""
+    for piece in pieces:
+        head += piece
+        if not MAGIC.startswith(head[: len(MAGIC)]):
+            return b"", chain([head], pieces)
+        if len(head) > MAX_BYTES:
+            break
+    return (head, iter(())) if head.startswith(MAGIC) else (b"", iter([head]))
+
+
+def _in_full(message: "Message") -> "Message":
+    if message.name != "MGA-ANO":
+        return message
+    # Imported late, so that other captures do not wait for the orbit readers.
+    from server.cli.decode_offline import with_ano_body
+
+    return with_ano_body(message)
 
 
 def _pieces(path: Path | None, size: int) -> Iterator[bytes]:

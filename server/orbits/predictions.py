@@ -1,4 +1,4 @@
-"""AssistNow Offline's MGA-ANO: one satellite's orbit for one day. Only u-blox can read the body."""
+"""An MGA-ANO message as it is stored and relayed. `server.orbits.ano` reads its body."""
 
 from server.orbits.bitfields import Bits, FieldTable
 from server.orbits.gnsstime import DAY_S

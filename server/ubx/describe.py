@@ -29,9 +29,12 @@ class Table(NamedTuple):
 
 
 class Message(NamedTuple):
-    """`values` is None if the packet is unknown, or does not fit for the reason in `error`."""
+    """`values` is None if the packet is unknown, or does not fit for the reason in `error`.
 
-    packet: Packet
+    `packet` is None for a file that is described as one message.
+    """
+
+    packet: Packet | None
     name: str
     values: Sequence[Value | Table] | None = None
     variant: str = ""

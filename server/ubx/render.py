@@ -24,7 +24,7 @@ def as_json(message: Message) -> str:
         line["fields"] = _object(message.values)
     elif isinstance(message.packet, Frame):
         line["hex"] = message.packet.payload.hex()
-    else:
+    elif message.packet:
         line["text"] = message.packet.body.decode("latin-1")
     return json.dumps(line, allow_nan=False, separators=(",", ":"))
 
@@ -59,7 +59,7 @@ def as_text(message: Message) -> str:
     if message.values is None:
         if isinstance(message.packet, Frame):
             words.append(f"hex={message.packet.payload.hex()}")
-        else:
+        elif message.packet:
             words.append(f"text={json.dumps(message.packet.body.decode('latin-1'))}")
         if message.error:
             words.append(f"error={json.dumps(message.error)}")

@@ -18,7 +18,7 @@ from server.orbits.gnsstime import (
     nearest_week,
 )
 from server.orbits.mgaframes import LAYOUTS, LEAP_FIELDS, WEEK_FIELDS, first_week, raw_of
-from server.orbits.predictions import PREDICTIONS
+from server.orbits.predictions import PREDICTIONS, Prediction
 from server.orbits.readers.reading import DamageError, Reading
 from server.orbits.records import LAST_SVID, Almanac, Ephemeris, HealthPage, Record
 from server.ubx import mga
@@ -38,7 +38,7 @@ def read_mga(frames: Mapping[Frame, int], reading: Reading) -> list[Record]:
     for frame, number in frames.items():
         try:
             if frame.key == mga.ANO.key:
-                predictions.append(_prediction(mga.ANO.decode(frame.payload)))
+                predictions.append(prediction_of(frame.payload))
             elif time := _time(frame):
                 times.append(time)
             elif frame.payload and (kind := _KINDS.get((frame.key, frame.payload[0]))):
@@ -46,7 +46,7 @@ def read_mga(frames: Mapping[Frame, int], reading: Reading) -> list[Record]:
         except (MalformedError, DamageError) as error:
             reading.skip(f"frame {number}", str(error))
     first_day = min((prediction.epoch for prediction in predictions), default=None)
-    records = [replace(prediction, sent=first_day) for prediction in predictions]
+    records: list[Record] = [replace(prediction, sent=first_day) for prediction in predictions]
     for number, kind, values, before in orbits:
         # An offline reply has no time, but its first day is near enough to date an almanac.
         seen = next(iter(before or times), first_day if issubclass(kind, Almanac) else None)
@@ -87,7 +87,8 @@ def _date(year: int, month: int, day: int, hour: int, minute: int, second: int) 
     raise DamageError(f"{year}-{month}-{day} {hour}:{minute} is not a date of any MGA message")
 
 
-def _prediction(v: Mapping[str, Any]) -> Record:
+def prediction_of(payload: bytes) -> Prediction:
+    v = mga.ANO.decode(payload)
     gnss = _GNSS_NAMES.get(v["gnssId"])
     if gnss is None or not 1 <= v["svId"] <= LAST_SVID[gnss]:
         raise DamageError(f"MGA-ANO for satellite {v['gnssId']}:{v['svId']}, which is not known")
