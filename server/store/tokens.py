@@ -3,6 +3,7 @@
 import secrets
 from dataclasses import asdict, dataclass
 from datetime import datetime
+from functools import lru_cache
 from hashlib import sha256
 
 from sqlalchemy import select
@@ -24,6 +25,8 @@ class Token:
     receiver: str | None = None
 
 
+# A fleet sends the same few tokens with every request.
+@lru_cache(maxsize=256)
 def digest_of(secret: str) -> str:
     """A fast hash, as every request needs one. A secret made here has 160 random bits."""
     return sha256(secret.encode(errors="replace")).hexdigest()
