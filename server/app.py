@@ -80,7 +80,7 @@ async def running(settings: Settings, clock: Clock, *, demo: bool = False) -> As
                 legacy_address = await stack.enter_async_context(
                     legacy.listening(state, settings, rates)
                 )
-        registry.start()
+        await registry.start()
         stack.push_async_callback(registry.stop)
         stack.callback(fleet.close)
         gateways = []
@@ -89,7 +89,7 @@ async def running(settings: Settings, clock: Clock, *, demo: bool = False) -> As
                 gateways.append(await fleet.switchboard.listen(listener))
         fleet.start()
 
-        # Only now that the start cannot fail, or the token would be stored and never shown.
+        # This comes last. If the start failed afterwards, the token would never be shown.
         token = None
         if not state.has_admin_token:
             token = await asyncio.to_thread(create_first_admin_token, db, clock.now())

@@ -10,7 +10,8 @@ from server.state import State
 
 @dataclass(frozen=True, slots=True)
 class Identity:
-    """`token` is a digest. A `proven` id needs no check against the token that last used it."""
+    """`token` is a digest. An id is `proven` if its token is bound to it, if we dialled it, or if
+    access is open. Any other id is checked against the token that last used it."""
 
     id: str | None
     token: str | None = None

@@ -1,4 +1,4 @@
-"""What an operator can ask of a connected receiver."""
+"""What an operator can ask of a connected receiver, and the wait for the result."""
 
 import asyncio
 from collections.abc import Callable
@@ -7,17 +7,12 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct, to_builtins
 
 from server.clock import Clock
-from server.fleet.connection import Connection
-from server.session.asking import Question, Verdict
-from server.session.session import Session
 from server.store import commands
 from server.store.database import Database
-from server.ubx import catalogue, cfg
-from server.ubx.cfg_values import ResetMode, Start
+from server.ubx import catalogue
 
 MAX_CAPTURE_BYTES = 2**20
 MAX_CAPTURE_S = 600
-_MAX_CAPTURES = 2
 _PATIENCE_S = 20.0
 _POLL_S = 0.1
 
@@ -57,8 +52,6 @@ class FixedPosition(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 Order = Aid | Restart | Poll | Capture
-# Whether it worked, in words, and what the receiver sent.
-Report = Callable[[bool, str, bytes], None]
 
 
 async def perform(
@@ -74,55 +67,3 @@ async def perform(
             commands.collect, db, number, clock.monotonic() > end_s
         ):
             return result
-
-
-def carry_out(
-    order: Order, connection: Connection, session: Session, clock: Clock, report: Report
-) -> None:
-    """Reports exactly once, even if the link closes first."""
-    open_ = True
-
-    def finish(ok: bool, detail: str, data: bytes = b"") -> None:
-        nonlocal open_
-        if open_:
-            open_ = False
-            connection.close_listeners.remove(on_close)
-            report(ok, detail, data)
-
-    def on_close(cause: str) -> None:
-        finish(bool(captured), f"the link closed: {cause}", bytes(captured))
-
-    def on_answer(verdict: Verdict, data: bytes, _: float) -> None:
-        finish(bool(data), "it answered" if data else f"the receiver gave {verdict}", data)
-
-    def tap(data: bytes, outgoing: bool) -> None:
-        if isinstance(order, Capture) and outgoing == (order.direction == "out"):
-            captured.extend(data[: MAX_CAPTURE_BYTES - len(captured)])
-
-    def end_capture() -> None:
-        connection.taps.remove(tap)
-        full = ", which is the limit" * (len(captured) == MAX_CAPTURE_BYTES)
-        finish(True, f"{len(captured):,} bytes{full}", bytes(captured))
-
-    captured = bytearray()
-    connection.close_listeners.append(on_close)
-    match order:
-        case Capture() if len(connection.taps) >= _MAX_CAPTURES:
-            finish(False, f"{_MAX_CAPTURES} captures of it are running already")
-        case Capture():
-            connection.taps.append(tap)
-            clock.call_later(order.seconds, end_capture)
-        case _ if session.flashing.download:
-            finish(False, "it is being flashed")
-        case Aid():
-            session.push.start_over(clock.monotonic())
-            finish(True, "aiding has begun")
-        case Restart():
-            # The processor keeps running, and so does a USB link. CFG-RST gets no sure answer.
-            mask = Start[order.kind.upper()]
-            frame = cfg.RST.encode(navBbrMask=mask, resetMode=ResetMode.GPS_ONLY)
-            session.restart(frame, f"Told to make a {order.kind} start", clock.monotonic())
-            finish(True, f"a {order.kind} start was ordered")
-        case Poll() if not session.asking.ask(Question(catalogue.poll(order.message), on_answer)):
-            finish(False, "too many messages are waiting for it")
-    connection.transmit_soon()

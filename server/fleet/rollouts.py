@@ -1,4 +1,4 @@
-"""This server's share of the rollouts: the downloads that it runs, and the flash it keeps fresh."""
+"""This node's share of the rollouts: the downloads that it runs, and the flash it keeps fresh."""
 
 import asyncio
 import logging
@@ -6,7 +6,7 @@ import random
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from math import inf
+from itertools import count
 
 from alp import Download
 from server.config import Settings
@@ -15,8 +15,9 @@ from server.fleet.connection import Connection
 from server.session.receiver import Receiver
 from server.state import State
 from server.store.database import StoreError
-from server.store.dispatch import Offer, Progress, troubles
-from server.store.exchange import Inbox, Outbox
+from server.store.dispatch import Offer, Progress, Work
+from server.store.rollouts import RolloutError
+from server.store.upkeep import enrol, troubles
 from server.ubx.framing import FRAME_OVERHEAD
 
 log = logging.getLogger(__name__)
@@ -24,7 +25,7 @@ log = logging.getLogger(__name__)
 # The receiver's own time to answer. The chunk's time on the line is added.
 _ANSWER_S = 5.0
 _POLICY_S = 5.0
-_WARNINGS_S = 30.0
+_ROUNDS_PER_WARNING = 6
 _MAX_ENROLLED = 2000
 
 
@@ -61,52 +62,49 @@ class Rollouts:
         self._settings = settings
         self._nudge = nudge
         self._jobs: dict[str, _Job] = {}
-        self._policy_s = -inf
 
-    async def watch(self) -> None:
-        """Keeps `warnings` up to date, and logs each new one."""
+    async def watch(self, online: Callable[[], Iterable[Receiver]]) -> None:
+        """Enrols receivers whose flash is stale, and keeps `warnings` up to date."""
         state = self._state
-        while True:
-            await state.clock.sleep(_WARNINGS_S)
-            with suppress(StoreError):
-                found = await asyncio.to_thread(troubles, state.db, state.gps_now())
-                for text in set(found) - set(self.warnings):
-                    log.warning("%s", text)
-                self.warnings = found
+        for round_ in count(1):
+            await state.clock.sleep(_POLICY_S)
+            # The registry reports a database that fails. A file may have just been replaced.
+            with suppress(StoreError, RolloutError):
+                await self._keep_fresh(online())
+                if round_ % _ROUNDS_PER_WARNING == 0:
+                    found = await asyncio.to_thread(troubles, state.db, state.gps_now())
+                    for text in set(found) - set(self.warnings):
+                        log.warning("%s", text)
+                    self.warnings = found
 
-    def collect(self, outbox: Outbox, online: Iterable[Receiver]) -> None:
-        attempts = self._settings.flash_attempts
-        outbox.progress = [job.progress(attempts) for job in self._jobs.values()]
-        now_s, patterns = self._state.clock.monotonic(), self._settings.flash_keep_fresh
-        if not patterns or now_s < self._policy_s + _POLICY_S:
-            return
-        self._policy_s = now_s
-        if not (served := self._state.shelf.served(self._state.gps_now())):
+    async def _keep_fresh(self, online: Iterable[Receiver]) -> None:
+        state, patterns = self._state, self._settings.flash_keep_fresh
+        if not patterns or not (served := state.shelf.served(state.gps_now())):
             return
         file = served.file
-        # Not at every new file: each download stops navigation and wears the flash.
-        stale_s = min(file.end_s, outbox.gps_s + file.duration_s / 2)
-        names = [
-            r.id
-            for r in online
-            if r.id and (r.flash_ends or 0) < stale_s
-            if matches(r.id, patterns) and r.takes_alp
-        ]
-        if names:
-            outbox.stale_flash = file, random.sample(names, min(len(names), _MAX_ENROLLED))
+        # Only when half a file's time is spent, as a download stops navigation and wears the flash.
+        stale_s = min(file.end_s, state.gps_now() + file.duration_s / 2)
+        stale = (r.id for r in online if r.takes_alp and (r.flash_ends or 0) < stale_s)
+        if names := [name for name in stale if name and matches(name, patterns)]:
+            names = random.sample(names, min(len(names), _MAX_ENROLLED))
+            await asyncio.to_thread(enrol, state.db, file, names, state.clock.now())
+            self._nudge()
+
+    def progress(self) -> list[Progress]:
+        return [job.progress(self._settings.flash_attempts) for job in self._jobs.values()]
 
     def apply(
-        self, told: Outbox, inbox: Inbox, connection_of: Callable[[str], Connection | None]
+        self, told: list[Progress], work: Work, connection_of: Callable[[str], Connection | None]
     ) -> None:
         now_s = self._state.clock.monotonic()
-        for progress in told.progress:
+        for progress in (progress for progress in told if progress.rollout not in work.busy):
             job = self._jobs[progress.receiver]
             if progress.state != "running":
                 del self._jobs[progress.receiver]
-            elif progress.rollout in inbox.cancelled and job.connection and job.connection.session:
+            elif progress.rollout in work.cancelled and job.connection and job.connection.session:
                 job.connection.session.flashing.cancel(now_s)
                 job.connection.transmit_soon()
-        for offer in inbox.offers:
+        for offer in work.offers:
             self._jobs[offer.receiver] = self._begin(offer, connection_of(offer.receiver), now_s)
 
     def _begin(self, offer: Offer, connection: Connection | None, now_s: float) -> _Job:
@@ -117,9 +115,9 @@ class Rollouts:
             return _Job(offer, ended="it went offline")
         receiver = session.receiver
         if not receiver.takes_alp:
-            receiver.urgent = True  # to take back the mark that the offer has left on it
+            receiver.urgent = True  # storing it undoes the offer's mark of a download
             return _Job(offer, unfit=True)
-        # The status of one that reads by ALPSRV may be that of the host's file, not of its flash.
+        # A receiver that reads by ALPSRV may report the status of our file, and not of its flash.
         believed = (offer.file.sha256, *([] if receiver.counts.get("alpsrv_replies") else [None]))
         wire_s = (settings.flash_chunk_bytes + FRAME_OVERHEAD) * 10 / session.wire.baud
         download = Download(

@@ -1,7 +1,7 @@
 """What is known of a receiver. A named one outlives its links, and is stored."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
@@ -37,7 +37,7 @@ class LastFix(NamedTuple):
 
 @dataclass(eq=False, slots=True)
 class Receiver:
-    """Times ending in `_s` are monotonic. `urgent` asks for it to be stored soon."""
+    """Times ending in `_s` are monotonic. Set `urgent` to have the receiver stored soon."""
 
     id: str | None = None
     address: str | None = None
@@ -61,13 +61,25 @@ class Receiver:
     flash: str | None = None
     flash_ends: int | None = None
     counts: defaultdict[str, int] = field(default_factory=lambda: defaultdict(int))
-    urgent: bool = False
     overlay: Overlay | None = None
+    # Called with the id whenever `urgent` is set, so that nobody has to search for news.
+    on_urgent: Callable[[str], None] | None = None
+    _urgent: bool = False
     # The digest and overlay in the database, until a file is served.
     _stored_alp: tuple[str | None, bytes] = None, b""
     _overlay_written: tuple[Overlay | None, int] = None, 0
     _events: list[dict[str, str]] = field(default_factory=list)
     _new_events: list[tuple[float, str]] = field(default_factory=list)
+
+    @property
+    def urgent(self) -> bool:
+        return self._urgent
+
+    @urgent.setter
+    def urgent(self, urgent: bool) -> None:
+        self._urgent = urgent
+        if urgent and self.on_urgent and self.id:
+            self.on_urgent(self.id)
 
     def note(self, text: str, now_s: float) -> None:
         self._new_events = [*self._new_events[1 - _MAX_EVENTS :], (now_s, text)]
@@ -100,7 +112,7 @@ class Receiver:
         return self.overlay
 
     def take_older_writes(self, digest: str | None, saved: bytes) -> None:
-        """From the database, or from the server that had the link before."""
+        """Take in writes from the database, or from the node that had the link before."""
         if not self.overlay:
             known, stored = self._stored_alp
             self._stored_alp = digest, stored * (digest == known) + saved
@@ -128,7 +140,7 @@ class Receiver:
             self.counts[name] += count
         if not self.last_fix and (stored := row.get("position")):
             age_s = (utc - datetime.fromisoformat(stored["time"])).total_seconds()
-            # From the future by more than a little, it is of another era, and of no known age.
+            # A fix from over a day ahead was stored under another --clock. Its age is unknown.
             if age_s > -DAY_S:
                 place = stored["lat"], stored["lon"], stored["accuracy_m"]
                 self.last_fix = LastFix(*place, now_s - abs(age_s))

@@ -1,20 +1,21 @@
-"""Orders for a receiver, left for whichever server has its link, and their results."""
+"""Commands wait here for the node that owns their receiver, and results for whoever asked."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Select, select
 
 from server.errors import FirstfixError, printable
-from server.store.database import Database, notify
+from server.store.database import Database, notify, unless_locked
 from server.store.presence import living_nodes
 from server.store.tables import commands as table
 from server.store.tables import receivers
 
 # Longer than any command runs. These times are the host's, since --clock is not shared.
 _KEPT = timedelta(minutes=15)
-# Not for the receiver but for its node: the row has changed, so look at it again.
+# Tells a node that a receiver's row has changed, so that the node reads it again.
 CHECK = {"action": "check"}
 
 
@@ -40,7 +41,7 @@ class Result:
 
 
 def submit(db: Database, receiver: str, order: dict[str, Any]) -> int:
-    with db.write_fleet() as connection:
+    with db.write() as connection:
         holder = select(receivers.c.node).where(receivers.c.id == receiver, receivers.c.online)
         node = connection.scalar(holder)
         if node is None or node not in living_nodes(connection):
@@ -48,21 +49,19 @@ def submit(db: Database, receiver: str, order: dict[str, Any]) -> int:
         return tell(connection, [(node, receiver, order)])[0]
 
 
-def tell_holder(connection: Connection, receiver: str, order: dict[str, Any]) -> None:
-    """Even if it seems offline or its node dead: the link may be back, and its claim on the way."""
-    if node := connection.scalar(select(receivers.c.node).where(receivers.c.id == receiver)):
-        tell(connection, [(node, receiver, order)])
-
-
-def tell(connection: Connection, orders: list[tuple[int, str, dict[str, Any]]]) -> list[int]:
-    """Each is a node, a receiver and the order."""
+def tell(
+    connection: Connection, orders: Sequence[tuple[int | None, str, dict[str, Any]]]
+) -> Sequence[int]:
+    """Each is a node, a receiver and the order. An order that has no node is left out."""
+    rows = [{"node": node, "receiver": name, "order": o} for node, name, o in orders if node]
+    if not rows:
+        return []
     now = datetime.now(UTC)
-    connection.execute(table.delete().where(table.c.created < now - _KEPT))
-    insert = table.insert().values(created=now, state="queued").returning(table.c.id)
-    rows = [{"node": node, "receiver": name, "order": order} for node, name, order in orders]
-    numbers = connection.scalars(insert, rows).all()
+    expired = unless_locked(select(table.c.id).where(table.c.created < now - _KEPT))
+    connection.execute(table.delete().where(table.c.id.in_(expired)))
     notify(connection)
-    return list(numbers)
+    insert = table.insert().values(created=now, state="queued").returning(table.c.id)
+    return connection.scalars(insert, rows).all()
 
 
 def collect(db: Database, number: int, give_up: bool) -> Result | None:
@@ -79,19 +78,21 @@ def collect(db: Database, number: int, give_up: bool) -> Result | None:
 
 
 def are_waiting(connection: Connection, node: int) -> bool:
-    queued = select(table.c.id).where(table.c.node == node, table.c.state == "queued")
-    return connection.scalar(queued.limit(1)) is not None
+    return connection.scalar(_queued(node).limit(1)) is not None
 
 
 def take(connection: Connection, node: int) -> list[Command]:
-    queued = (table.c.node == node) & (table.c.state == "queued")
-    rows = connection.execute(select(table).where(queued).order_by(table.c.id)).all()
-    if rows:
-        connection.execute(table.update().where(queued).values(state="taken"))
-    return [Command(row.id, row.receiver, row.order) for row in rows]
+    taken = table.update().where(table.c.id.in_(unless_locked(_queued(node)))).values(state="taken")
+    rows = connection.execute(taken.returning(table.c.id, table.c.receiver, table.c.order))
+    return [Command(*row) for row in sorted(rows, key=lambda row: row.id)]
 
 
-def report(connection: Connection, result: Result) -> None:
-    state = "done" if result.ok else "failed"
-    row = table.update().where(table.c.id == result.command)
-    connection.execute(row.values(state=state, detail=result.detail, data=result.data))
+def report(connection: Connection, results: Sequence[Result]) -> None:
+    for result in results:
+        state = "done" if result.ok else "failed"
+        row = table.update().where(table.c.id == result.command)
+        connection.execute(row.values(state=state, detail=result.detail, data=result.data))
+
+
+def _queued(node: int) -> Select[Any]:
+    return select(table.c.id).where(table.c.node == node, table.c.state == "queued")

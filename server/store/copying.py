@@ -8,6 +8,7 @@ from pathlib import Path
 from sqlalchemy import URL, Connection, Table, func, select
 from sqlalchemy.exc import SQLAlchemyError
 
+from server.store import fences
 from server.store.database import Database, StoreError, notify
 from server.store.engines import failure, file_of, name_of, parse_url
 from server.store.tables import commands, metadata, revisions
@@ -46,7 +47,7 @@ def _to_new_file(source: Database, file: Path) -> dict[str, int]:
 
 
 def _sync_folder(folder: Path) -> None:
-    """Or a power cut could undo the renaming. Windows has no way to ask for this."""
+    """Without this, a power cut could undo the renaming. Windows has no such call."""
     if os.name == "posix":
         descriptor = os.open(folder, os.O_RDONLY)
         try:
@@ -83,6 +84,7 @@ def _copy(source: Database, target: Database) -> dict[str, int]:
             raise StoreError(f"database {target.name} holds data, and a copy never goes over data")
         with source.read_at_once() as reading:
             counts = {table.name: _copy_rows(reading, writing, table) for table in _TABLES}
+            fences.continue_in_copy(reading, writing)
         for table in _TABLES if postgresql else ():
             if (column := table.autoincrement_column) is not None and counts[table.name]:
                 sequence = func.pg_get_serial_sequence(table.name, column.name)
@@ -103,7 +105,7 @@ def _copy_rows(reading: Connection, writing: Connection, table: Table) -> int:
         try:
             writing.execute(table.insert(), [dict(row) for row in batch])
         except SQLAlchemyError as error:
-            # Or the source's transaction, which is the inner one, would take the blame.
+            # Named here, because the enclosing transaction would blame the source database.
             raise failure(name_of(writing.engine.url), error) from error
         count += len(batch)
     return count

@@ -4,22 +4,24 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import Connection, inspect, select, text
+from sqlalchemy import Connection, Insert, Select, Table, inspect, select, text
+from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import SQLAlchemyError
 
+from server.store import fences
 from server.store.engines import StoreError, engine_for, failure, file_of, name_of, parse_url
 from server.store.tables import marks, metadata, revisions
 
-__all__ = ["CHANNEL", "Database", "StoreError", "notify", "schemas", "stored_schema"]
+__all__ = ["Database", "StoreError"]
 
 _MIGRATION_LOCK = 0x46495253
 _DEMO_MARK = "demo"
-_FLEET = "fleet"
 CHANNEL = "firstfix"
 _MAY_CREATE = text("SELECT has_schema_privilege(current_schema(), 'CREATE')")
 
@@ -53,7 +55,7 @@ class Database:
 
     @contextmanager
     def read_at_once(self) -> Iterator[Connection]:
-        """Every statement sees the same moment, as on SQLite it always does."""
+        """Every statement sees the data of one moment. On SQLite, every read does."""
         with self._transaction(writing=False) as connection:
             if connection.dialect.name == "postgresql":
                 connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
@@ -81,16 +83,11 @@ class Database:
                 connection.execute(row.with_for_update())
             yield connection
 
-    @contextmanager
-    def write_fleet(self) -> Iterator[Connection]:
-        """For receivers, commands and rollouts."""
-        with self.write_in_turn(_FLEET) as connection:
-            yield connection
-
     def revisions(self) -> dict[str, int]:
         with self.read() as connection:
             self._require_own_schema(connection)
-            return {row.topic: row.number for row in connection.execute(select(revisions))}
+            rows = connection.execute(select(revisions).where(revisions.c.topic != fences.TOPIC))
+            return {row.topic: row.number for row in rows}
 
     @contextmanager
     def _transaction(self, writing: bool) -> Iterator[Connection]:
@@ -151,14 +148,26 @@ def notify(connection: Connection) -> None:
         connection.exec_driver_sql(f"NOTIFY {CHANNEL}")
 
 
+def unless_locked(query: Select[Any], table: Table | None = None) -> Select[Any]:
+    """Locks the rows, and leaves out those that others have locked. SQLite has no row locks."""
+    return query.with_for_update(skip_locked=True, of=table)
+
+
+def insert_new(connection: Connection, table: Table) -> Insert:
+    """Leaves out a row whose key is there already."""
+    dialect = postgresql if connection.dialect.name == "postgresql" else sqlite
+    insert: Insert = dialect.insert(table).on_conflict_do_nothing()
+    return insert
+
+
 @cache
 def schemas() -> list[str]:
-    """Those that this program knows, its own first."""
+    """The schema revisions that this program knows, newest first."""
     return [script.revision for script in ScriptDirectory.from_config(_alembic()).walk_revisions()]
 
 
 def stored_schema(url: str) -> str | None:
-    """None if it has yet to be set up. Changes nothing, but raises as a start would."""
+    """None for an empty database. Changes nothing, and raises the errors that a start would."""
     parsed = parse_url(url)
     name, file, engine = name_of(parsed), file_of(parsed), engine_for(parsed, set_up=False)
     try:

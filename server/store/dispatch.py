@@ -1,12 +1,12 @@
-"""Rollouts as a server works on them: its progress in, its next downloads out.
+"""Rollouts as a node works on them: its progress goes in, and its next downloads come out.
 
-A download is handed only to the server that has the receiver's link, and only when no other
-server may still be at work on that receiver.
+Whoever changes a rollout's targets holds the lock on the rollout's row. That keeps the limit on
+concurrent downloads across nodes. A download goes only to the node that owns the receiver, and
+only when no other node may still be flashing that receiver.
 """
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, field
 from typing import Any
 
 from sqlalchemy import Connection, Row, Select, bindparam, func, select
@@ -14,9 +14,12 @@ from sqlalchemy import Connection, Row, Select, bindparam, func, select
 from alp import AlpFile
 from server.aiding.almanacplus import HALTED
 from server.store import rollouts as store
-from server.store.database import Database
+from server.store.database import unless_locked
 from server.store.presence import living_nodes, maybe_working
 from server.store.tables import alp_files, receivers, rollouts, targets
+
+_UNFINISHED = select(rollouts.c.id).where(rollouts.c.state != "done")
+_RUNNING = targets.c.rollout.in_(_UNFINISHED) & (targets.c.state == "running")
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,97 +43,62 @@ class Progress:
     cause: str | None
 
 
-def record(connection: Connection, node: int, progress: Sequence[Progress]) -> None:
-    c = targets.c
-    own = targets.update().where(c.node == node, c.state == "running")
-    rows = [
-        {"r": p.rollout, "name": p.receiver}
-        | {"state": p.state, "bytes": p.bytes, "attempts": p.attempts, "cause": p.cause}
-        for p in progress
-    ]
-    connection.execute(
-        own.where(c.rollout == bindparam("r"), c.receiver == bindparam("name")), rows
-    )
-    ended = select(rollouts.c.id).where(rollouts.c.state.in_(["cancelled", "expired"]))
-    left = c.rollout.in_({p.rollout for p in progress}) & c.rollout.in_(ended)
-    connection.execute(targets.update().where(left, c.state == "waiting").values(state="cancelled"))
+@dataclass(slots=True)
+class Work:
+    """`busy` and `cancelled` are rollouts. A busy one was locked, and took no progress."""
+
+    offers: list[Offer] = field(default_factory=list)
+    busy: set[int] = field(default_factory=set)
+    cancelled: set[int] = field(default_factory=set)
 
 
-def cancelled(connection: Connection, numbers: Collection[int]) -> set[int]:
-    query = select(rollouts.c.id).where(rollouts.c.id.in_(numbers), rollouts.c.state == "cancelled")
-    return set(connection.scalars(query))
+def due(connection: Connection, node: int, flashing: Collection[str], now_s: float) -> set[int]:
+    """The rollouts in which this node has something to do. `now_s` is GPS time."""
+    running = connection.execute(select(rollouts).where(rollouts.c.state == "running"))
+    unheard = _RUNNING & (targets.c.node == node) & targets.c.receiver.not_in(flashing)
+    return set(connection.scalars(select(targets.c.rollout).where(unheard))) | {
+        row.id
+        for row in running.all()
+        if _next_state(connection, row, now_s) != "running"
+        or connection.execute(_ready(connection, row, node, flashing)).first()
+    }
 
 
-def has_work(connection: Connection, node: int, now_s: float) -> bool:
-    """Lets a server that is only waiting for offline receivers do without writing."""
-    return any(
-        _next_state(connection, row, now_s) != "running"
-        or connection.execute(_ready(connection, row.id, node, ()).limit(1)).first()
-        for row in _running(connection)
-    )
-
-
-def offers(connection: Connection, node: int, busy: Collection[str], now_s: float) -> list[Offer]:
-    """`busy` are the receivers that this server is flashing. `now_s` is GPS time."""
-    found: list[Offer] = []
-    for rollout in _running(connection):
-        if (state := _next_state(connection, rollout, now_s)) == "expired":
-            store.end(connection, rollout.id, state, "the file expired first")
-        elif state != "running":
-            connection.execute(
-                rollouts.update().where(rollouts.c.id == rollout.id).values(state=state)
-            )
+def work(connection: Connection, node: int, progress: Sequence[Progress], now_s: float) -> Work:
+    """`progress` covers every download that the node has been offered and has not yet closed."""
+    wanted = {p.rollout for p in progress}
+    wanted |= due(connection, node, [p.receiver for p in progress], now_s)
+    if not wanted:
+        return Work()
+    query = select(rollouts).where(rollouts.c.id.in_(wanted)).order_by(rollouts.c.id)
+    existing = set(connection.scalars(query))
+    locked = connection.execute(unless_locked(query)).all()
+    found = Work(busy=existing - {row.id for row in locked})
+    flashing = {p.receiver for p in progress if p.state == "running" or p.rollout in found.busy}
+    for row in locked:
+        _record(connection, row, node, [p for p in progress if p.rollout == row.id])
+        if row.state == "cancelled":
+            found.cancelled.add(row.id)
+    for row in (row for row in locked if row.state == "running"):
+        if (state := _next_state(connection, row, now_s)) == "running":
+            found.offers += _offer(connection, row, node, flashing)
+            flashing.update(offer.receiver for offer in found.offers)
         else:
-            found += _claim(connection, rollout, node, [*busy, *(o.receiver for o in found)])
+            store.set_state(connection, row.id, state)
     return found
 
 
-def enrol(connection: Connection, file: AlpFile, names: Sequence[str], utc: datetime) -> None:
-    """Add receivers to the file's automatic rollout. One that halted or was cancelled stays so."""
-    same = select(rollouts).where(rollouts.c.automatic, rollouts.c.digest == file.sha256)
-    row = connection.execute(same).first()
-    if row and row.state not in ("running", "done"):
-        return
-    number = row.id if row else store.create(connection, store.Plan(file, automatic=True), utc)
-    active = select(rollouts.c.id).where(rollouts.c.state == "running", ~rollouts.c.automatic)
-    pending = targets.c.rollout.in_(active) & targets.c.state.in_(["waiting", "running"])
-    settled = (targets.c.rollout == number) & targets.c.state.in_(["waiting", "running", "failed"])
-    listed = select(targets.c.receiver).where(targets.c.receiver.in_(names))
-    taken = set(connection.scalars(listed.where(settled | pending)))
-    if new := [name for name in names if name not in taken]:
-        theirs = targets.c.receiver.in_(new)
-        connection.execute(targets.delete().where(theirs, targets.c.rollout == number))
-        older = targets.update().where(theirs, targets.c.state == "waiting")
-        connection.execute(older.values(state="cancelled", cause=f"replaced by rollout {number}"))
-        store.add_targets(connection, number, new)
-        connection.execute(rollouts.update().where(rollouts.c.id == number).values(state="running"))
-
-
-def troubles(db: Database, now_s: float) -> list[str]:
-    """What nobody would notice who is not watching a rollout."""
-    with db.read() as connection:
-        newest = select(rollouts).where(rollouts.c.automatic).order_by(rollouts.c.id.desc())
-        automatic = connection.execute(newest.limit(1)).first()
-        online = receivers.c.online & receivers.c.node.in_(living_nodes(connection))
-        stopped = select(func.count(), func.min(receivers.c.id))
-        count, name = connection.execute(stopped.where(receivers.c.flash == HALTED, ~online)).one()
-    found = []
-    if automatic and automatic.state == "halted" and automatic.file_ends > now_s:
-        found.append(
-            f"Too many receivers failed in automatic rollout {automatic.id}, so no flash is kept "
-            "fresh until the next AlmanacPlus file."
-        )
-    if count:
-        found.append(
-            f"{name}{f' and {count - 1} more' * (count > 1)} went offline during a download, and "
-            "may not navigate until the link is back."
-        )
-    return found
-
-
-def _running(connection: Connection) -> Sequence[Row[Any]]:
-    query = select(rollouts).where(rollouts.c.state == "running").order_by(rollouts.c.id)
-    return connection.execute(query).all()
+def _record(connection: Connection, rollout: Row[Any], node: int, progress: list[Progress]) -> None:
+    own = targets.update().where(targets.c.rollout == rollout.id, _RUNNING, targets.c.node == node)
+    # The node never got these offers, because the answer to a commit was lost.
+    unheard = own.where(targets.c.receiver.not_in([p.receiver for p in progress]))
+    connection.execute(unheard.values(state="waiting"))
+    if progress:
+        columns = "state", "bytes", "attempts", "cause"
+        rows = [{"name": p.receiver} | {key: getattr(p, key) for key in columns} for p in progress]
+        connection.execute(own.where(targets.c.receiver == bindparam("name")), rows)
+    if rollout.state in store.ENDED:
+        store.set_state(connection, rollout.id, rollout.state)
 
 
 def _next_state(connection: Connection, rollout: Row[Any], now_s: float) -> str:
@@ -142,52 +110,46 @@ def _next_state(connection: Connection, rollout: Row[Any], now_s: float) -> str:
     return "expired" if rollout.file_ends <= now_s else "running"
 
 
-def _ready(connection: Connection, number: int, node: int, busy: Collection[str]) -> Select[Any]:
-    """One that is marked as running here and is not `busy` was claimed by a lost commit."""
-    active = select(rollouts.c.id).where(rollouts.c.state != "done")
-    running = targets.c.rollout.in_(active) & (targets.c.state == "running")
-    workers = select(targets.c.node).where(running, targets.c.node != node).distinct()
-    others = maybe_working(connection, connection.scalars(workers).all())
-    elsewhere = select(targets.c.receiver).where(running, targets.c.node.in_(others))
+def _ready(
+    connection: Connection, rollout: Row[Any], node: int, flashing: Collection[str]
+) -> Select[Any]:
+    """The targets that this node may begin, and no more than the rollout has room for."""
+    others = select(targets.c.node).where(_RUNNING, targets.c.node != node).distinct()
+    workers = [node, *maybe_working(connection, connection.scalars(others).all())]
+    under_way = _RUNNING & targets.c.node.in_(workers)
+    count = select(func.count()).where(under_way, targets.c.rollout == rollout.id)
+    room = rollout.concurrency - connection.scalars(count).one()
+    if node not in living_nodes(connection):
+        room = 0  # the others take this node for dead, and would flash the same receivers
     return (
         select(targets, receivers.c.flash)
         .join(receivers, receivers.c.id == targets.c.receiver)
-        .where(targets.c.rollout == number, targets.c.state.in_(["waiting", "running"]))
-        .where(receivers.c.node == node, receivers.c.online)
-        .where(targets.c.receiver.not_in(busy), targets.c.receiver.not_in(elsewhere))
+        .where(targets.c.rollout == rollout.id, targets.c.state.in_(["waiting", "running"]))
+        .where(receivers.c.node == node, receivers.c.online, targets.c.receiver.not_in(flashing))
+        .where(targets.c.receiver.not_in(select(targets.c.receiver).where(under_way)))
         .order_by(targets.c.state, targets.c.attempts)
+        .limit(max(0, room))
     )
 
 
-def _claim(connection: Connection, rollout: Row[Any], node: int, busy: list[str]) -> list[Offer]:
-    if node not in living_nodes(connection):
-        return []  # without its lock, nothing would keep the others off these receivers
-    room = max(0, rollout.concurrency - store.count_states(connection, rollout.id)["running"])
-    ready = _ready(connection, rollout.id, node, busy)
-    lost = (targets.c.state == "running") & (targets.c.node == node)
-    rows = [
-        *connection.execute(ready.where(lost)),
-        *connection.execute(ready.where(~lost | targets.c.node.is_(None)).limit(room)),
-    ]
-    replaced = _cancel_replaced(connection, rollout, [row.receiver for row in rows])
-    if not (rows := [row for row in rows if row.receiver not in replaced]):
+def _offer(connection: Connection, rollout: Row[Any], node: int, flashing: set[str]) -> list[Offer]:
+    # With the receivers' rows locked, no other node can take one before it can see the offer.
+    ready = unless_locked(_ready(connection, rollout, node, flashing), receivers)
+    rows = {row.receiver: row for row in connection.execute(ready)}
+    for name in _cancel_replaced(connection, rollout, list(rows)):
+        del rows[name]
+    if not rows:
         return []
-    names = [row.receiver for row in rows]
-    claimed = targets.update().where(targets.c.rollout == rollout.id, targets.c.receiver.in_(names))
-    connection.execute(claimed.values(state="running", node=node, bytes=0))
-    # Before the first chunk, so that whoever gets the link after a crash knows to send STOP.
-    connection.execute(receivers.update().where(receivers.c.id.in_(names)).values(flash=HALTED))
+    chosen = targets.update().where(targets.c.rollout == rollout.id, targets.c.receiver.in_(rows))
+    connection.execute(chosen.values(state="running", node=node, bytes=0))
+    # Marked before the first chunk, so that whoever gets the link after a crash sends STOP.
+    connection.execute(receivers.update().where(receivers.c.id.in_(rows)).values(flash=HALTED))
     data = select(alp_files.c.data).where(alp_files.c.digest == rollout.digest)
     file = AlpFile(connection.scalars(data).one())
+    believed = None, file.sha256
     return [
-        Offer(
-            rollout.id,
-            row.receiver,
-            file,
-            row.attempts,
-            force=rollout.force or row.flash not in (None, file.sha256),
-        )
-        for row in rows
+        Offer(rollout.id, name, file, row.attempts, rollout.force or row.flash not in believed)
+        for name, row in rows.items()
     ]
 
 

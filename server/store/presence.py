@@ -1,4 +1,4 @@
-"""Which servers are alive. Each holds a lock, and the database frees that of one that dies."""
+"""Which nodes are alive. Each node holds a lock, which the database frees when the node dies."""
 
 import secrets
 import sqlite3
@@ -20,9 +20,9 @@ _LOCK_CLASS = 0x46464E44
 _CHECK_S = 1.0
 # Listening cannot be interrupted, so closing waits this long.
 _LISTEN_S = 0.02
-# PostgreSQL also frees the lock of a living node, when it restarts or the network parts. So a
-# node that has not confirmed its lock for the first time stops its downloads, and the others
-# wait for the second before they take them over.
+# PostgreSQL also frees the lock of a living node, when it restarts or the network fails. So a node
+# stops its downloads if it cannot confirm its lock for LAPSE_S. The other nodes wait for the longer
+# TAKEOVER_S before they take those downloads over.
 LAPSE_S, TAKEOVER_S = 6.0, 8.0
 # PostgreSQL ends the session of a node that hangs or is cut off for this long.
 _HUNG = "30s"
@@ -48,7 +48,7 @@ def living_nodes(connection: Connection) -> list[int]:
 
 
 def maybe_working(connection: Connection, nodes: Iterable[int]) -> list[int]:
-    """Those of `nodes` that live, or have not been missed for long enough to have stopped."""
+    """The nodes that may still be flashing: the living, and those missed for under TAKEOVER_S."""
     living = living_nodes(connection)
     if connection.dialect.name != "postgresql":
         return [node for node in nodes if node in living]
@@ -102,7 +102,7 @@ class Presence:
             pooled = self._db.engine.raw_connection()
             self._held = pooled.driver_connection
             pooled.detach()
-            self._pooled = pooled  # or collecting it would reset the connection
+            self._pooled = pooled  # kept, since garbage collection would reset the connection
             self._held.autocommit = True
             self._held.execute(f"SELECT pg_advisory_lock({_LOCK_CLASS}, {self.node})")
             self._held.execute(f"LISTEN {CHANNEL}")

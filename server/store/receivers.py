@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, case, func, select
+from sqlalchemy import ColumnElement, Connection, Delete, Update, case, func, select
 
 from server.aiding.almanacplus import HALTED, PARTIAL
 from server.errors import FirstfixError, printable
 from server.orbits.gnsstime import format_utc
 from server.store import commands
-from server.store.database import Database
+from server.store.database import Database, insert_new
 from server.store.presence import living_nodes
 from server.store.tables import receivers as table
 from server.store.tables import tokens
@@ -80,28 +80,28 @@ def count_receivers(db: Database) -> dict[str, Any]:
 
 
 def set_fixed_position(db: Database, name: str, position: dict[str, float] | None) -> None:
-    """A receiver that has yet to connect is made, so that its first aiding has the position."""
-    with db.write_fleet() as connection:
+    """An unknown receiver is added, so that its first aiding has the position."""
+    with db.write() as connection:
+        if position:
+            connection.execute(insert_new(connection, table).values(id=name, online=False))
         row = table.update().where(table.c.id == name)
         # After a revocation, the next token to use the id is meant to have this position.
         revoked = table.c.token.not_in(select(tokens.c.digest))
         connection.execute(row.where(revoked).values(token=None, position=None))
-        if connection.execute(row.values(fixed_position=position)).rowcount:
-            commands.tell_holder(connection, name, commands.CHECK)
-        elif position:
-            connection.execute(
-                table.insert().values(id=name, online=False, fixed_position=position)
-            )
-        else:
-            raise UnknownReceiverError(name)
+        _change(connection, name, row.values(fixed_position=position))
 
 
 def delete_receiver(db: Database, name: str) -> None:
     """Its link is closed. If it connects again it starts afresh."""
-    with db.write_fleet() as connection:
-        commands.tell_holder(connection, name, commands.CHECK)
-        if not connection.execute(table.delete().where(table.c.id == name)).rowcount:
-            raise UnknownReceiverError(name)
+    with db.write() as connection:
+        _change(connection, name, table.delete().where(table.c.id == name))
+
+
+def _change(connection: Connection, name: str, statement: Update | Delete) -> None:
+    """Tells the owner even if the receiver seems offline, since the link may just be back."""
+    if not (row := connection.execute(statement.returning(table.c.node)).first()):
+        raise UnknownReceiverError(name)
+    commands.tell(connection, [(row.node, name, commands.CHECK)])
 
 
 def _describe(row: Any) -> dict[str, Any]:

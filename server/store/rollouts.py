@@ -1,7 +1,8 @@
 """Rollouts as the operator starts, watches and cancels them."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -14,11 +15,14 @@ from server.errors import FirstfixError
 from server.orbits.gnsstime import GpsTime, format_utc
 from server.store.database import Database, notify
 from server.store.presence import living_nodes
+from server.store.receivers import is_online
 from server.store.tables import alp_files, receivers, rollouts, targets
 
 DEFAULT_CONCURRENCY = 50
 MAX_CONCURRENCY = 10_000
 STATES = ("waiting", "running", "done", "skipped", "failed", "cancelled")
+# In a rollout that has one of these states, every target that is not under way is cancelled.
+ENDED = "cancelled", "expired"
 _KEPT = 200
 _BATCH = 5000
 
@@ -51,9 +55,17 @@ def file_to_flash(shelf: Shelf, now: GpsTime, days: int | None) -> AlpFile:
     raise RolloutError(f"no valid {kind}AlmanacPlus file is stored for {when(now)}. {advice}")
 
 
+@contextmanager
+def editing(db: Database) -> Iterator[Connection]:
+    """Locks every rollout. Editors take turns and nodes wait for no rollout, so none deadlocks."""
+    with db.write_in_turn("rollouts") as connection:
+        connection.execute(select(rollouts.c.id).with_for_update())
+        yield connection
+
+
 def start_rollout(db: Database, plan: Plan, names: Sequence[str] | None, utc: datetime) -> int:
     """`names` of None means all known receivers but those that are too new for AlmanacPlus."""
-    with db.write_fleet() as connection:
+    with editing(db) as connection:
         if names is None:
             fit = func.coalesce(receivers.c.generation, 0) < FIRST_WITHOUT_ALP
             names = connection.scalars(select(receivers.c.id).where(fit)).all()
@@ -63,11 +75,6 @@ def start_rollout(db: Database, plan: Plan, names: Sequence[str] | None, utc: da
             )
         number = create(connection, plan, utc)
         add_targets(connection, number, list(dict.fromkeys(names)))
-        # An older file must not be written over this one later.
-        mine = select(targets.c.receiver).where(targets.c.rollout == number)
-        waiting = (targets.c.rollout != number) & (true_state(connection) == "waiting")
-        older = targets.update().where(waiting, targets.c.receiver.in_(mine))
-        connection.execute(older.values(state="cancelled", cause=f"replaced by rollout {number}"))
         notify(connection)
     return number
 
@@ -98,38 +105,49 @@ def create(connection: Connection, plan: Plan, utc: datetime) -> int:
 
 
 def add_targets(connection: Connection, number: int, names: Sequence[str]) -> None:
+    """These receivers stop waiting in other rollouts, so that no older file is flashed later."""
     insert = targets.insert().values(rollout=number, state="waiting", bytes=0, attempts=0)
+    waiting = targets.update().where(targets.c.state == "waiting")
+    replaced = waiting.values(state="cancelled", cause=f"replaced by rollout {number}")
+    open_ = select(rollouts.c.id).where(rollouts.c.state.in_(["running", "halted"]))
     for at in range(0, len(names), _BATCH):
-        connection.execute(insert, [{"receiver": name} for name in names[at : at + _BATCH]])
+        batch = names[at : at + _BATCH]
+        connection.execute(
+            replaced.where(targets.c.rollout.in_(open_), targets.c.receiver.in_(batch))
+        )
+        connection.execute(insert, [{"receiver": name} for name in batch])
 
 
 def cancel_rollout(db: Database, number: int) -> None:
-    """Downloads under way are ended with STOP by their servers. An ended rollout stays as it is."""
-    with db.write_fleet() as connection:
+    """Each node ends its downloads with STOP. A rollout that has ended stays as it is."""
+    with editing(db) as connection:
         if _rollout(connection, number).state in ("running", "halted"):
-            end(connection, number, "cancelled", None)
+            set_state(connection, number, "cancelled")
             notify(connection)
 
 
-def end(connection: Connection, number: int, state: str, cause: str | None) -> None:
+def set_state(connection: Connection, number: int, state: str) -> None:
     connection.execute(rollouts.update().where(rollouts.c.id == number).values(state=state))
-    idle = targets.update().where(targets.c.rollout == number, true_state(connection) == "waiting")
-    connection.execute(idle.values(state="cancelled", cause=cause))
+    if state in ENDED:
+        idle = targets.update().where(targets.c.rollout == number, targets.c.state == "waiting")
+        cause = "the file expired first" if state == "expired" else None
+        connection.execute(idle.values(state="cancelled", cause=cause))
 
 
-def true_state(connection: Connection) -> ColumnElement[str]:
-    """A download whose server has died is waiting again."""
+def _true_state(connection: Connection, number: int) -> ColumnElement[str]:
+    """A download whose node has died is waiting again, or cancelled if the rollout has ended.
+
+    Its row still says "running". That keeps others off the receiver while the node may live.
+    """
     orphaned = (targets.c.state == "running") & targets.c.node.not_in(living_nodes(connection))
-    return case((orphaned, "waiting"), else_=targets.c.state)
+    ended = connection.scalar(select(rollouts.c.state).where(rollouts.c.id == number)) in ENDED
+    return case((orphaned, "cancelled" if ended else "waiting"), else_=targets.c.state)
 
 
 def count_states(connection: Connection, number: int) -> Counter[str]:
-    alive = living_nodes(connection)
-    query = select(targets.c.state, targets.c.node, func.count()).where(targets.c.rollout == number)
-    counts: Counter[str] = Counter()
-    for state, node, count in connection.execute(query.group_by(targets.c.state, targets.c.node)):
-        counts["waiting" if state == "running" and node not in alive else state] += count
-    return counts
+    state = _true_state(connection, number).label("shown")
+    query = select(state, func.count()).where(targets.c.rollout == number).group_by("shown")
+    return Counter({row[0]: row[1] for row in connection.execute(query)})
 
 
 def allowed_failures(row: Row[Any], counts: Counter[str]) -> int:
@@ -149,8 +167,8 @@ def get_rollout(
 ) -> dict[str, Any]:
     with db.read() as connection:
         described = _describe(connection, _rollout(connection, number))
-        shown = true_state(connection)
-        online = receivers.c.online & receivers.c.node.in_(living_nodes(connection))
+        shown = _true_state(connection, number)
+        online = is_online(connection)
         query = (
             select(targets, shown.label("shown"), receivers.c.last_seen, online.label("live"))
             .outerjoin(receivers, receivers.c.id == targets.c.receiver)
@@ -171,7 +189,7 @@ def _rollout(connection: Connection, number: int) -> Row[Any]:
 
 def _describe(connection: Connection, row: Row[Any]) -> dict[str, Any]:
     counts = count_states(connection, row.id)
-    under_way = (targets.c.rollout == row.id) & (targets.c.state == "running")
+    under_way = (targets.c.rollout == row.id) & (_true_state(connection, row.id) == "running")
     part_bytes = connection.scalar(select(func.sum(targets.c.bytes)).where(under_way)) or 0
     ended = counts.total() - counts["waiting"] - counts["running"]
     return {

@@ -49,7 +49,7 @@ _ID = BigInteger().with_variant(Integer, "sqlite")
 _OPTIONAL_JSON = JSON(none_as_null=True)
 
 # A counter for each kind of data that servers hold in memory. Raising one tells them to reload,
-# and its row lock makes writers of that kind take turns.
+# and its row lock makes writers of that kind take turns. SQLite also counts its fences here.
 revisions = Table(
     "revisions",
     metadata,
@@ -127,19 +127,15 @@ alp_files = Table(
     Column("stored_at", Utc, nullable=False),
 )
 
-# Only `node`, the server that had its link last, writes a receiver's state. It is online only
-# while that node lives; see `presence`.
+# `node` is the server that owns the receiver; see `ownership`. The receiver is online only if
+# `online` is set and that node is alive; see `presence`.
 receivers = Table(
     "receivers",
     metadata,
     Column("id", String(64), primary_key=True),
     Column("node", Integer, index=True),
     Column("online", Boolean, nullable=False),
-    # When its newest link began.
-    Column("linked", Utc),
-    # One more each time a node loads the row, from a random start. So a node can tell whether
-    # what it remembers is still the latest, even if the row was deleted and made again.
-    Column("turn", BigInteger),
+    Column("fence", BigInteger),
     # The digest of the token that owns the id.
     Column("token", String(64)),
     Column("last_seen", Utc),
@@ -151,7 +147,7 @@ receivers = Table(
     Column("details", _OPTIONAL_JSON),
     # A checksum of each ephemeris that it was last sent.
     Column("sent", LargeBinary),
-    # The file that ALPSRV last served it, and its changes to that.
+    # The file that ALPSRV last served to the receiver, and the receiver's changes to that file.
     Column("alp_digest", String(64)),
     Column("overlay", LargeBinary),
     # The digest of the file in its flash, or how a download left it: "halted" or "partial".

@@ -1,4 +1,4 @@
-"""Two server processes behind nginx on one PostgreSQL, set up by the files in `deploy/`."""
+"""Four server processes behind nginx on one PostgreSQL, set up by the files in `deploy/`."""
 
 import asyncio
 import json
@@ -72,18 +72,20 @@ def cluster(postgresql, program, tmp_path_factory):
     }
     arguments = ["--config", folder / "node.toml", "--database", url, "--legacy", "127.0.0.1:0"]
     arguments += "--clock", sky.NOON.isoformat()
-    with ExitStack() as stack, ThreadPoolExecutor(2) as pool:
-        # At the same moment and on an empty database, so that both want to migrate it.
-        starts = [
-            serving(*arguments, program=HASTY, gateway=None, env=environment) for _ in range(2)
-        ]
-        nodes = list(pool.map(stack.enter_context, starts))
+    with ExitStack() as stack, ThreadPoolExecutor(4) as pool:
+
+        def start():
+            node = serving(*arguments, program=HASTY, env=environment, gateway=None)
+            return stack.enter_context(node)
+
+        # At the same moment and on an empty database, so that all want to migrate it.
+        nodes = list(pool.map(lambda _: start(), range(4)))
         with closing(Database(url)) as db:
             for content in sky.rinex(2, 4), FILE:
                 ingest(db, content, "test", sky.NOON)
             tokens = {scope: create_token(db, scope, scope, sky.NOON) for scope in SCOPES}
         front = stack.enter_context(balancing(nginx, folder, nodes))
-        front.nodes, front.tokens, front.folder = nodes, tokens, folder
+        front.nodes, front.tokens, front.folder, front.start = nodes, tokens, folder, start
         yield front
 
 
@@ -150,7 +152,7 @@ async def test_nginx_logs_no_token_when_no_node_answers(program, tmp_path):
 async def test_a_rollout_outlives_a_killed_node_and_a_crash_of_postgresql(
     cluster, admin, postgresql
 ):
-    clock, (victim, survivor) = Clock(sky.NOON), cluster.nodes
+    clock, (victim, *survivors) = Clock(sky.NOON), cluster.nodes
     uplink = Uplink(cluster.gateway, 115_200, cluster.tokens["gateway"])
     receivers = {name: Receiver(sky.SKY, 47, 8) for name in NAMES}
     links, held = {}, []
@@ -185,6 +187,7 @@ async def test_a_rollout_outlives_a_killed_node_and_a_crash_of_postgresql(
         for link in held:
             link._transport.resume_reading()
         await asyncio.to_thread(postgresql.start)
+        survivors.append(await asyncio.to_thread(cluster.start))
         rollout = await eventually(is_done)
     finally:
         for task in tasks:
@@ -195,7 +198,8 @@ async def test_a_rollout_outlives_a_killed_node_and_a_crash_of_postgresql(
     for receiver in receivers.values():
         assert (receiver.flash.held, receiver.flash.wrong) == (FILE, 0)
         assert (receiver.complaints, receiver.has_fix) == ([], True)
-    log = whole_log(survivor)
-    assert survivor.process.returncode == 0
+    log = "".join(map(whole_log, survivors))
+    assert [node.process.returncode for node in survivors] == [0] * 4
     assert all("traceback" not in json.loads(line) for line in log.splitlines())
+    assert "deadlock" not in log
     assert not any(secret in log for secret in (PASSWORD, ADMIN_TOKEN, *cluster.tokens.values()))

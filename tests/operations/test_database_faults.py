@@ -9,7 +9,7 @@ import pytest
 from sqlalchemy import event
 
 from server.feeds.intake import ingest
-from server.fleet import registry
+from server.fleet import roster
 from server.store import engines
 from server.store.receivers import count_receivers
 from tests.support import sky
@@ -110,7 +110,7 @@ def database_url(fault, postgresql, tmp_path, monkeypatch):
 async def test_service_goes_on_and_the_fault_is_named_and_heals(
     fault, start, db, postgresql, clock, caplog, monkeypatch
 ):
-    monkeypatch.setattr(registry, "MAX_UNSTORED", 3)
+    monkeypatch.setattr(roster, "MAX_UNSTORED", 3)
     ingest(db, ALP, "test", sky.NOON)
     node = await start()
     await node.peer("id=before")
@@ -149,6 +149,6 @@ async def test_service_goes_on_and_the_fault_is_named_and_heals(
             break
         await asyncio.sleep(0.02)
     assert (counts["online"], counts["with_fix"], await problems()) == (2, 1, "")
-    assert counts["known"] == 2 + registry.MAX_UNSTORED
+    assert counts["known"] == 2 + roster.MAX_UNSTORED
     assert node.stored("during")["counts"]["alpsrv_writes"] == 1
     assert "firstfix_database_ok 1.0" in await metrics()

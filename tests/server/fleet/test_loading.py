@@ -99,11 +99,12 @@ async def test_a_write_follows_a_receiver_that_moves_before_it_is_stored(
 
 
 @pytest.mark.parametrize("newer_is_back_first", [True, False])
-async def test_after_an_outage_the_newer_link_wins(
+async def test_after_an_outage_one_link_is_left_and_no_older_write_covers_a_newer(
     fleet, start, clock, cut_off, newer_is_back_first
 ):
     other = await start()
     await fleet.peer("id=a")
+    await clock.advance(2)
     with cut_off(fleet, other):
         old = await fleet.peer("id=a", FIRST)
         await clock.advance(2)
@@ -112,6 +113,10 @@ async def test_after_an_outage_the_newer_link_wins(
     with cut_off(fleet if newer_is_back_first else other):
         await clock.advance(3)
     await clock.advance(3)
+    assert (old.closed, new.closed) == (newer_is_back_first, not newer_is_back_first)
+    if new.closed:
+        # No node could know which link was the newer. The receiver's next link settles it.
+        new = await other.peer("id=a", SECOND)
     assert (await written(new, clock), old.closed, new.closed) == (b"AABBBB", True, False)
 
 
@@ -190,7 +195,7 @@ async def test_a_crowd_larger_than_a_batch_is_loaded_and_stored_whole(fleet, clo
 
 async def test_a_bug_in_one_round_is_named_and_ends_no_storing(fleet, clock, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(registry, "Claim", None)
+        patch.setattr(registry, "Outbox", None)
         await fleet.peer("id=a")
         await clock.advance(2)
         assert "kept in memory" in (await fleet.call("GET /v1/status"))["problems"][0]

@@ -4,7 +4,7 @@ import pytest
 
 from alp import AlpFile
 from server.feeds.intake import ingest
-from server.store import copying, receivers, rollouts, tokens
+from server.store import copying, fences, receivers, rollouts, tokens
 from server.store.database import Database, StoreError
 from server.store.tables import metadata
 from tests.support import sky
@@ -54,6 +54,17 @@ def test_a_copy_is_whole_can_be_worked_on_and_is_never_overwritten(db, target, f
             again = firstfix("copy", taken, "--database", source)
             assert (again.exit_code, "never goes over data" in again.output) == (1, True)
         assert contents(copy) == before
+
+
+def test_a_copy_issues_no_fence_that_its_source_has_issued_before_or_since(db, target):
+    def issue(database):
+        with database.write() as connection:
+            return [fences.issue(connection) for _ in range(5)]
+
+    before = issue(db)
+    copying.copy_database(db, target)
+    with closing(Database(target)) as copy:
+        assert min(issue(copy)) > max(before + issue(db))
 
 
 def test_a_copy_is_of_one_moment_while_writers_go_on(db, tmp_path, monkeypatch):

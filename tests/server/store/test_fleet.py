@@ -1,61 +1,14 @@
 """The transactions of several nodes, with no sockets."""
 
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
-from datetime import timedelta
 
 import pytest
 
-from alp import AlpFile
-from server.store import commands, presence, receivers, rollouts, tokens
+from server.store import commands, presence, receivers, rollouts, tokens, upkeep
 from server.store.alp_files import add_file, load_files
-from server.store.dispatch import Progress
-from server.store.exchange import Claim, Outbox, exchange
-from server.store.presence import Presence, living_nodes
 from tests.support.fleet import ALP
-from tests.support.process import wait_for
-from tests.support.sky import NOON, NOW
-
-FILE = AlpFile(ALP)
-
-
-class Node:
-    def __init__(self, db):
-        self.db, self.presence = db, Presence(db, lambda: None)
-        self.id = self.presence.node
-
-    def tell(self, **news):
-        return exchange(self.db, self.id, Outbox(lambda: NOON, NOW, **news))
-
-    def claim(self, *names, token=None, age_s=0):
-        linked = NOON - timedelta(seconds=age_s)
-        return self.tell(claims=[Claim(name, token, token is None, linked) for name in names])
-
-    def report(self, offer, state):
-        return self.tell(progress=[Progress(offer.rollout, offer.receiver, state, 0, 1, None)])
-
-    def die(self):
-        self.presence.close()
-        wait_for(lambda: self.id not in alive(self.db))
-
-
-def alive(db):
-    with db.read() as connection:
-        return living_nodes(connection)
-
-
-def roll_out(db, names, **plan):
-    add_file(db, FILE, "test", NOON)
-    return rollouts.start_rollout(db, rollouts.Plan(FILE, **plan), names, NOON)
-
-
-@pytest.fixture
-def nodes(db):
-    with ExitStack() as stack:
-        pair = Node(db), Node(db)
-        for node in pair:
-            stack.enter_context(closing(node.presence))
-        yield pair
+from tests.support.nodes import FILE, roll_out
+from tests.support.sky import NOON
 
 
 def test_a_receiver_that_moves_is_handed_over_whole(db, nodes):
@@ -63,10 +16,11 @@ def test_a_receiver_that_moves_is_handed_over_whole(db, nodes):
     a.claim("Zürich")
     stored = {"overlay": b"\0\xff", "details": {"software": "7\0.03"}, "last_seen": NOON}
     a.tell(updates={"Zürich": stored})
-    assert b.claim("Zürich").claimed["Zürich"].items() >= stored.items()
+    assert b.claim("Zürich").claimed["Zürich"].row.items() >= stored.items()
     assert a.tell(updates={"Zürich": {"online": False}}).lost == {"Zürich"}
     assert receivers.get_receiver(db, "Zürich")["online"]
-    assert a.claim("Zürich", age_s=1).claimed == {"Zürich": "the receiver has a newer link"}
+    late = a.claim("Zürich", known_fence=a.fences["Zürich"])
+    assert late.claimed == {"Zürich": "the receiver has a newer link"}
     b.die()
     assert not receivers.get_receiver(db, "Zürich")["online"]
     with pytest.raises(commands.OfflineError):
@@ -74,12 +28,15 @@ def test_a_receiver_that_moves_is_handed_over_whole(db, nodes):
 
 
 @pytest.mark.parametrize(
-    ("first_s", "second_s", "granted"), [(9, 8, True), (8, 9, False), (-5, 0, True)]
+    ("late", "knew", "granted"), [(True, True, True), (True, False, False), (False, False, True)]
 )
-def test_the_newer_link_wins_whichever_claim_comes_first(nodes, first_s, second_s, granted):
+def test_a_late_claim_wins_only_if_its_link_is_known_to_be_the_newer(nodes, late, knew, granted):
     a, b = nodes
-    a.claim("x", age_s=first_s)
-    assert isinstance(b.claim("x", age_s=second_s).claimed["x"], dict) == granted
+    before = b.tell().latest_fence
+    a.claim("x")
+    known_fence = b.tell().latest_fence if knew else before
+    inbox = b.claim("x", known_fence=known_fence if late else None)
+    assert isinstance(inbox.claimed["x"], str) != granted
 
 
 def test_a_node_hears_of_the_latest_position_though_the_receiver_seems_offline(db, nodes):
@@ -105,11 +62,11 @@ def test_a_command_is_taken_once_by_the_node_that_has_the_link(db, nodes):
 def test_a_download_moves_only_when_its_node_has_let_go(db, nodes):
     a, b = nodes
     number = roll_out(db, ["x"])
-    [offer] = a.claim("x").offers
+    [offer] = a.claim("x").work.offers
     assert offer.file.data == ALP
-    assert not b.claim("x").offers
+    assert not b.claim("x").work.offers
     a.report(offer, "waiting")
-    [offer] = b.tell().offers
+    [offer] = b.tell().work.offers
     b.report(offer, "done")
     assert rollouts.get_rollout(db, number, 0, 1)["state"] == "done"
 
@@ -117,16 +74,16 @@ def test_a_download_moves_only_when_its_node_has_let_go(db, nodes):
 def test_a_node_without_its_lock_is_given_time_to_stop_and_no_more_work(db, nodes, monkeypatch):
     a, b = nodes
     roll_out(db, ["x", "y"])
-    assert a.claim("x").offers
+    assert a.claim("x").work.offers
     a.die()
     monkeypatch.setattr(presence, "TAKEOVER_S", 3600)
     # Only death frees a lock of SQLite's.
-    at_once = b.claim("x").offers
+    at_once = b.claim("x").work.offers
     assert bool(at_once) == (db.engine.name == "sqlite")
     inbox = a.claim("y")
-    assert (inbox.lost, inbox.offers) == ({"x"}, [])
+    assert (inbox.lost, inbox.work.offers) == ({"x"}, [])
     monkeypatch.setattr(presence, "TAKEOVER_S", 0)
-    [offer] = at_once or b.tell().offers
+    [offer] = at_once or b.tell().work.offers
     assert (offer.receiver, offer.force) == ("x", True)
 
 
@@ -135,14 +92,14 @@ def test_nodes_that_ask_at_once_share_the_concurrency_and_no_receiver(db, nodes)
     roll_out(db, names, concurrency=7)
     with ThreadPoolExecutor(2) as pool:
         inboxes = list(pool.map(lambda node: node.claim(*names), nodes))
-    offered = [offer.receiver for inbox in inboxes for offer in inbox.offers]
+    offered = [offer.receiver for inbox in inboxes for offer in inbox.work.offers]
     assert len(offered) == len(set(offered)) == 7
 
 
 def test_failures_halt_a_rollout_and_cancelling_ends_it(db, nodes):
     a, _ = nodes
     number = roll_out(db, ["x", "y", "z"], max_failures=0, concurrency=1)
-    a.report(a.claim("x", "y").offers[0], "failed")
+    a.report(a.claim("x", "y").work.offers[0], "failed")
     assert [rollout["state"] for rollout in rollouts.list_rollouts(db, 5)] == ["halted"]
     rollouts.cancel_rollout(db, number)
     assert len(rollouts.get_rollout(db, number, 0, 9, "cancelled")["receivers"]) == 2
@@ -152,7 +109,8 @@ def test_stale_flash_joins_one_automatic_rollout_from_any_node(db, nodes):
     add_file(db, FILE, "test", NOON)
     for node, name in zip(nodes, "xy", strict=True):
         node.claim(name)
-        assert [offer.receiver for offer in node.tell(stale_flash=(FILE, [name])).offers] == [name]
+        upkeep.enrol(db, FILE, [name], NOON)
+        assert [offer.receiver for offer in node.tell().work.offers] == [name]
     assert [(r["automatic"], r["total"]) for r in rollouts.list_rollouts(db, 5)] == [(True, 2)]
 
 
@@ -182,7 +140,7 @@ def test_an_id_belongs_to_its_token_until_that_is_revoked(db, nodes):
     a.tell(updates={"x": {"position": {"lat": 1}}})
     assert b.claim("x", token=other).claimed["x"] == "its id belongs to another token"
     tokens.revoke_token(db, "m")
-    assert b.claim("x", token=other).claimed["x"]["position"] is None
+    assert b.claim("x", token=other).claimed["x"].row["position"] is None
 
 
 def test_nodes_that_start_together_make_one_admin_token(db):
@@ -196,3 +154,23 @@ def test_nodes_that_start_together_make_one_admin_token(db):
 def test_any_file_name_can_be_stored_as_a_source(db):
     add_file(db, FILE, "a\0b\udcff.alp", NOON)
     assert [(f.source, f.stored_at) for f in load_files(db)] == [("a?b?.alp", NOON)]
+
+
+def test_a_fence_is_not_issued_again_when_a_receiver_is_deleted_and_made_anew(db, nodes):
+    a, b = nodes
+    a.claim("x")
+    receivers.delete_receiver(db, "x")
+    b.claim("x")
+    assert b.fences["x"] > a.fences["x"]
+    assert a.tell(updates={"x": {"fix": True}}).lost == {"x"}
+    assert receivers.get_receiver(db, "x")["fix"] is None
+
+
+def test_an_offer_that_a_node_never_got_does_not_block_the_receiver(db, nodes):
+    a, b = nodes
+    roll_out(db, ["x"])
+    assert a.claim("x").work.offers
+    a.downloads.clear()
+    assert not b.claim("x").work.offers
+    a.tell()
+    assert b.tell().work.offers
