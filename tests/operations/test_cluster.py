@@ -8,6 +8,7 @@ import ssl
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from functools import partial
 from types import SimpleNamespace
 
 import aiohttp
@@ -36,6 +37,7 @@ HASTY = (
     "from server.store import presence; presence.LAPSE_S, presence.TAKEOVER_S = 2, 2.5;"
     "from server.cli import main; main()",
 )
+ANY_PORT = "127.0.0.1:0"
 SCOPES = "client", "gateway"
 NAMES = [f"truck-{number}" for number in range(12)]
 
@@ -64,22 +66,22 @@ class WatchedFlash(Flash):
 def cluster(postgresql, program, tmp_path_factory):
     nginx, folder, url = program("nginx"), tmp_path_factory.mktemp("n"), postgresql.new_database()
     text = (DEPLOY / "node.toml").read_text().replace("172.28.46.10", "127.0.0.1")
-    (folder / "node.toml").write_text(text.replace("0.0.0.0:4643", "127.0.0.1:0"))
     # Each node's --clock starts when the node does, so the time is given a wide claim.
     environment = {key: value for key, value in os.environ.items() if "FIRSTFIX" not in key} | {
         "FIRSTFIX_ADMIN_TOKEN": ADMIN_TOKEN,
         "FIRSTFIX_CLOCK_ACCURACY_S": "600",
     }
-    arguments = ["--config", folder / "node.toml", "--database", url, "--legacy", "127.0.0.1:0"]
-    arguments += "--clock", sky.NOON.isoformat()
     with ExitStack() as stack, ThreadPoolExecutor(4) as pool:
 
-        def start():
-            node = serving(*arguments, program=HASTY, env=environment, gateway=None)
-            return stack.enter_context(node)
+        def start(number, http=ANY_PORT, gateway=ANY_PORT, legacy=ANY_PORT):
+            config = folder / f"node{number}.toml"
+            config.write_text(text.replace('"0.0.0.0:4643"', f'"{gateway}"'))
+            arguments = "--config", config, "--database", url, "--clock", sky.NOON.isoformat()
+            options = {"program": HASTY, "http": str(http), "gateway": None, "env": environment}
+            return stack.enter_context(serving(*arguments, "--legacy", str(legacy), **options))
 
         # At the same moment and on an empty database, so that all want to migrate it.
-        nodes = list(pool.map(lambda _: start(), range(4)))
+        nodes = list(pool.map(start, range(4)))
         with closing(Database(url)) as db:
             for content in sky.rinex(2, 4), FILE:
                 ingest(db, content, "test", sky.NOON)
@@ -155,7 +157,7 @@ async def test_a_rollout_outlives_a_killed_node_and_a_crash_of_postgresql(
     clock, (victim, *survivors) = Clock(sky.NOON), cluster.nodes
     uplink = Uplink(cluster.gateway, 115_200, cluster.tokens["gateway"])
     receivers = {name: Receiver(sky.SKY, 47, 8) for name in NAMES}
-    links, held = {}, []
+    links, held, database_up = {}, [], asyncio.Event()
 
     async def keep_linked(name):
         def hold():
@@ -170,6 +172,11 @@ async def test_a_rollout_outlives_a_killed_node_and_a_crash_of_postgresql(
             finally:
                 link.close()
             await asyncio.sleep(0.1)
+            # Without the database, a node cannot know that a receiver was left in a download.
+            await database_up.wait()
+
+    async def has_database(node):
+        return not (await admin(node.http, "GET /v1/status"))["problems"]
 
     async def is_done():
         rollout = await admin(cluster.http, "GET /v1/rollouts/1")
@@ -187,7 +194,11 @@ async def test_a_rollout_outlives_a_killed_node_and_a_crash_of_postgresql(
         for link in held:
             link._transport.resume_reading()
         await asyncio.to_thread(postgresql.start)
-        survivors.append(await asyncio.to_thread(cluster.start))
+        ports = victim.http, victim.gateway, victim.legacy
+        survivors.append(await asyncio.to_thread(cluster.start, 0, *ports))
+        for node in survivors:
+            await eventually(partial(has_database, node))
+        database_up.set()
         rollout = await eventually(is_done)
     finally:
         for task in tasks:
