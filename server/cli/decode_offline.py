@@ -9,12 +9,13 @@ from server.errors import BadFileError
 from server.orbits import ano
 from server.orbits.almanacplus import AlpOrbit, orbits_of
 from server.orbits.gnsstime import HOUR_S, GpsTime, LeapTable, format_utc
+from server.orbits.predictions import MADE_HERE
 from server.orbits.readers.capture_mga import prediction_of
 from server.orbits.readers.reading import DamageError
 from server.ubx.describe import Message, Table, Value
 from server.ubx.framing import Frame
 
-_MADE_HERE = Value("origin", "made by Firstfix, experimental")
+_MADE_HERE = Value("origin", MADE_HERE)
 _LEAPS = LeapTable()
 
 

@@ -7,6 +7,8 @@ from server.orbits.records import GNSS_LETTERS, Record
 # The service reaches five weeks ahead.
 LONGEST_DAYS = 35
 REACH_S = (LONGEST_DAYS + 2) * DAY_S
+# How offline data of our own making is labelled wherever it is shown.
+MADE_HERE = "made by Firstfix, experimental"
 
 
 class Prediction(Record):

@@ -6,7 +6,9 @@ from collections.abc import Collection
 from alp import AlpError, AlpFile
 from alp.file import MAGIC
 from server.errors import BadFileError, printable
+from server.orbits.almanacplus import is_made_here
 from server.orbits.gnsstime import GpsTime
+from server.orbits.predictions import MADE_HERE
 from server.orbits.readers.almanacs import SEM_START, YUMA_START, read_sem, read_yuma
 from server.orbits.readers.archives import unpack
 from server.orbits.readers.capture import read_capture
@@ -49,10 +51,11 @@ def read_file(data: bytes, now: GpsTime, gnss: Collection[str] = tuple(GNSS_LETT
 def _read_member(data: bytes, now: GpsTime, reading: Reading) -> None:
     if data.startswith(MAGIC):
         try:
-            reading.alp_files.append(AlpFile(data))
+            file = AlpFile(data)
         except AlpError as error:
             raise BadFileError(str(error)) from None
-        reading.found_format("AlmanacPlus")
+        reading.alp_files.append(file)
+        reading.found_format(f"AlmanacPlus ({MADE_HERE})" if is_made_here(file) else "AlmanacPlus")
         return
     head = head_of(data)
     if not head.strip():

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
-from server.orbits import glonass, gps
+from server.orbits import ano, glonass, gps
 from server.orbits.gnsstime import (
     DAY_S,
     HOUR_S,
@@ -18,7 +18,7 @@ from server.orbits.gnsstime import (
     nearest_week,
 )
 from server.orbits.mgaframes import LAYOUTS, LEAP_FIELDS, WEEK_FIELDS, first_week, raw_of
-from server.orbits.predictions import PREDICTIONS, Prediction
+from server.orbits.predictions import MADE_HERE, PREDICTIONS, Prediction
 from server.orbits.readers.reading import DamageError, Reading
 from server.orbits.records import LAST_SVID, Almanac, Ephemeris, HealthPage, Record
 from server.ubx import mga
@@ -45,6 +45,8 @@ def read_mga(frames: Mapping[Frame, int], reading: Reading) -> list[Record]:
                 orbits.append((number, kind, LAYOUTS[kind].decode(frame.payload), times[-1:]))
         except (MalformedError, DamageError) as error:
             reading.skip(f"frame {number}", str(error))
+    if predictions and all(map(ano.is_made_here, predictions)):
+        reading.found_format(f"MGA-ANO ({MADE_HERE})")
     first_day = min((prediction.epoch for prediction in predictions), default=None)
     records: list[Record] = [replace(prediction, sent=first_day) for prediction in predictions]
     for number, kind, values, before in orbits:

@@ -86,3 +86,15 @@ def test_mga_ano_gains_a_row_for_its_body(firstfix):
     assert body["clock"] == pytest.approx(-(2**-11) - 2 * 86400 * 2**-40, abs=1e-12)
     assert (noise["data"], "not noon" in noise["undecoded"]) == ([1] * 16, True)
     assert "is not a date" in dateless["undecoded"]
+
+
+def test_import_says_what_was_made_here(firstfix, database_url):
+    def summary(data):
+        options = "--database", database_url, "--clock", sky.NOON.isoformat()
+        return firstfix("import", "-", *options, input=data).output
+
+    said = "(made by Firstfix, experimental)"
+    assert f"AlmanacPlus {said}" in summary(encode(map(marked, records())).data)
+    assert f"MGA-ANO {said}" in summary(prediction_frame(ano.encode(state().marked())))
+    assert "AlmanacPlus: a 1-day file" in summary(FILE)
+    assert "UBX: 1 MGA-ANO" in summary(prediction_frame(ano.encode(state())))
