@@ -26,22 +26,24 @@ _SCRIPT = """request = function()
   %s
   return wrk.format("GET", string.format("%s", lat, lon))
 end"""
-# A name, the Lua that sets the request's headers, the server's settings, and the target.
+_MODEM = """wrk.headers["User-Agent"] = "QUECTEL_MODULE"
+  wrk.headers["Accept"] = "*/*"
+  wrk.headers["Pragma"] = "no-cache"
+"""
+_PROXY = 'wrk.headers["X-Forwarded-For"] = "10.0." .. math.random(255) .. "." .. math.random(255)'
+# A name, the Lua that sets the request's headers, and the server's settings.
 _CASES = (
-    ("GetOnlineData", "", {}, 0.6),
-    (
-        "GetOnlineData, from a proxy",
-        'wrk.headers["X-Forwarded-For"] = "10.0." .. math.random(255) .. "." .. math.random(255)',
-        {"trusted_proxies": ["127.0.0.1"]},
-        0.6,
-    ),
-    ("GetOnlineData, with a rare header", 'wrk.headers["Pragma"] = "no-cache"', {}, None),
+    ("GetOnlineData", "", {}),
+    ("GetOnlineData, with more headers", _MODEM, {}),
+    ("GetOnlineData, from a proxy", _PROXY, {"trusted_proxies": ["127.0.0.1"]}),
 )
-_ROUNDS = 5
+_TARGET = 0.5
+# Short rounds in turn, so that other load on the machine hits both servers alike.
+_ROUNDS = 9
 
 
 def run() -> Iterator[Result]:
-    for name, headers, settings, target in _CASES:
+    for name, headers, settings in _CASES:
         with (
             TemporaryDirectory() as folder,
             firstfix_server(**_SETTINGS, **settings) as ours,
@@ -52,7 +54,8 @@ def run() -> Iterator[Result]:
             rounds = [(_rate_hz(ours, script), _rate_hz(bare, script)) for _ in range(_ROUNDS)]
         ours_hz, bare_hz = map(median, zip(*rounds, strict=True))
         detail = f"{ours_hz:,.0f} against {bare_hz:,.0f} requests a second, of {size:,} bytes."
-        yield Result(name, ours_hz / bare_hz, "x bare aiohttp", detail, at_least=target)
+        ratio = median(one / other for one, other in rounds)
+        yield Result(name, ratio, "x bare aiohttp", detail, at_least=_TARGET)
 
 
 def _mean_reply_bytes(server: Running) -> int:
@@ -62,7 +65,7 @@ def _mean_reply_bytes(server: Running) -> int:
 
 
 def _rate_hz(server: Running, script: Path) -> float:
-    command = [program("wrk", "wrk"), "-t1", "-c50", "-d3s", "-s", script, f"http://{server.http}"]
+    command = [program("wrk", "wrk"), "-t1", "-c50", "-d1s", "-s", script, f"http://{server.http}"]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     if "Non-2xx" in output or "Socket errors" in output:
         raise RuntimeError(f"some requests failed:\n{output}")

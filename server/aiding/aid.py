@@ -14,7 +14,7 @@ from server.orbits.gnsstime import GpsTime, LeapTable, nearest_week
 from server.orbits.gps import SVIDS, GpsAlmanac, GpsEphemeris, GpsIonosphere, GpsUtc
 from server.orbits.records import GNSS_LETTERS, Record
 from server.ubx import aid
-from server.ubx.framing import FRAME_OVERHEAD, Frame
+from server.ubx.framing import FRAME_OVERHEAD, encode_frame
 from server.ubx.ini import Position
 from server.ubx.layout import Layout
 
@@ -29,6 +29,11 @@ def payload_struct(layout: Layout) -> struct.Struct:
 
 
 _INI = payload_struct(aid.INI)
+
+
+def round_up(value: float) -> int:
+    """An accuracy is never rounded down, but 1.1 * 100 = 110.00000000000001 still gives 110."""
+    return ceil(value - 5e-7)
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,7 +69,7 @@ def _frame(orbit: GpsEphemeris | GpsAlmanac) -> bytes:
 
 def build_ini(time: GpsTime, accuracy_s: float, position: Position | None) -> bytes:
     week, tow_ms = time.week_and_tow_ms
-    accuracy_ms = ceil(round(accuracy_s * 1000, 6))
+    accuracy_ms = round_up(accuracy_s * 1000)
     flags, place = _TIME, (0, 0, 0, 0)
     if position:
         flags |= _POSITION | _LLA | _NO_ALTITUDE * (position.height_m is None)
@@ -72,18 +77,22 @@ def build_ini(time: GpsTime, accuracy_s: float, position: Position | None) -> by
             round(position.lat_deg * 1e7),
             round(position.lon_deg * 1e7),
             round((position.height_m or 0) * 100),
-            min(ceil(round(position.accuracy_m * 100, 3)), 0xFFFFFFFF),
+            min(round_up(position.accuracy_m * 100), 0xFFFFFFFF),
         )
     payload = _INI.pack(*place, 0, week, tow_ms, 0, accuracy_ms, 0, 0, 0, flags)
-    return Frame(aid.INI.key, payload).encode()
+    return encode_frame(aid.INI.key, payload)
 
 
 def health_mask(satellites: Sequence[Satellite]) -> int | None:
-    """The mask cannot say "unknown", so a PRN that is missing must be known not to exist."""
+    """A bit for each healthy PRN, or None if any PRN's health is unknown.
+
+    A clear bit tells the receiver to avoid that satellite. So a PRN without data gets one only
+    if the data covers the whole constellation, which shows that the PRN is not in use.
+    """
     gps = [s for s in satellites if s.id[0] == "gps"]
     if any(s.healthy is None for s in gps):
         return None
-    # No one station hears so many at once, and an almanac file that is cut lacks its last PRN.
+    # One station cannot hear so many at once. An almanac file is whole if it has the last PRN.
     worldwide = sum(s.ephemeris is not None or not s.healthy for s in gps) >= _NEARLY_ALL
     listed = [s.id[1] for s in gps if (s.almanac and not s.almanac_derived) or not s.healthy]
     if len(gps) == len(SVIDS) or worldwide or (len(listed) >= _NEARLY_ALL and SVIDS[-1] in listed):

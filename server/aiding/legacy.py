@@ -10,8 +10,8 @@ from server.aiding.online import (
     HEIGHTS_M,
     WORST_POSITION_ACCURACY_M,
     ParameterError,
-    ephemerides_for,
     parse_number,
+    stock_of,
 )
 from server.aiding.snapshot import Snapshot
 from server.ubx.ini import Position
@@ -22,7 +22,7 @@ COMMANDS = ("full", "aid", "eph", "alm")
 _HEADER = (
     b"u-blox a-gps server (c) 1997-2009 u-blox AG\nContent-Length: %04d\r\nContent-Type: %s\r\n\r\n"
 )
-# More than any network takes. It was meant as milliseconds, and would make the time wrong.
+# No network is slower. A larger latency was meant as milliseconds, and would make the time wrong.
 _LONGEST_LATENCY_S = 60
 
 
@@ -51,7 +51,7 @@ def build_reply(
     clock_accuracy_s: float,
     max_bytes: int,
 ) -> bytes:
-    """Raises ParameterError. Past `max_bytes` almanacs go first, then the lowest satellites."""
+    """Raises ParameterError. To fit `max_bytes` it drops almanacs, then the lowest satellites."""
     command = request.get("cmd", "").lower()
     if command not in COMMANDS:
         raise ParameterError("cmd", f"it must be one of {', '.join(COMMANDS)}")
@@ -64,7 +64,7 @@ def build_reply(
         time = snapshot.leaps.to_gps(utc).plus(latency_s)
         ini = build_ini(time, max(DEFAULT_TIME_ACCURACY_S, clock_accuracy_s), position)
         hui = snapshot.aid.joined_aux()
-    orbits = [] if command == "alm" else ephemerides_for(snapshot, "aid", _GPS, position, True)
+    orbits = [] if command == "alm" else stock_of(snapshot, "aid", _GPS).ephemerides(position, True)
     if command in ("full", "alm"):
         orbits += snapshot.aid.almanacs.values()
     frames, room = [ini], max_bytes - len(ini) - len(hui)

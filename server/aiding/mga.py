@@ -2,22 +2,21 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from math import ceil
 
-from server.aiding.aid import Messages, health_mask, payload_struct
+from server.aiding.aid import Messages, health_mask, payload_struct, round_up
 from server.aiding.selection import Satellite
 from server.orbits.gnsstime import SCALE_LAG_S, LeapTable
 from server.orbits.gps import SVIDS
 from server.orbits.mgaframes import first_week, frame_of
 from server.orbits.records import Record
 from server.ubx import mga
-from server.ubx.framing import FRAME_OVERHEAD, Frame
+from server.ubx.framing import FRAME_OVERHEAD, encode_frame
 from server.ubx.ini import Position
 
 TIME_BYTES = mga.INI_TIME_UTC.size + FRAME_OVERHEAD
 _TIME, _POSITION = payload_struct(mga.INI_TIME_UTC), payload_struct(mga.INI_POS_LLH)
 _ALL_SIGNALS_BAD = 0x3F
-# The message cannot leave the height out, so its accuracy must cover any that land has.
+# The message always has a height. An unknown one is sent as 0, give or take the highest mountain.
 _UNKNOWN_HEIGHT_M = 9000
 
 
@@ -40,13 +39,13 @@ def build_messages(
 
 def build_time(utc: datetime, leaps: LeapTable, accuracy_s: float) -> bytes:
     """MGA-INI-TIME-UTC, valid on receipt. `utc` must be in UTC, as the clock gives it."""
-    seconds, nanoseconds = divmod(ceil(round(accuracy_s * 1e6, 3)) * 1000, 10**9)
+    seconds, nanoseconds = divmod(round_up(accuracy_s * 1e6) * 1000, 10**9)
     payload = _TIME.pack(
         0x10, 0, 0, leaps.offset_s(utc),
         utc.year, utc.month, utc.day, utc.hour, utc.minute, utc.second, 0, utc.microsecond * 1000,
         seconds, 0, nanoseconds,
     )  # fmt: skip
-    return Frame(mga.INI_TIME_UTC.key, payload).encode()
+    return encode_frame(mga.INI_TIME_UTC.key, payload)
 
 
 def build_position(position: Position) -> bytes:
@@ -55,9 +54,9 @@ def build_position(position: Position) -> bytes:
         height_m, accuracy_m = 0, max(accuracy_m, _UNKNOWN_HEIGHT_M)
     payload = _POSITION.pack(
         0x01, 0, 0, round(position.lat_deg * 1e7), round(position.lon_deg * 1e7),
-        round(height_m * 100), min(ceil(round(accuracy_m * 100, 3)), 0xFFFFFFFF),
+        round(height_m * 100), min(round_up(accuracy_m * 100), 0xFFFFFFFF),
     )  # fmt: skip
-    return Frame(mga.INI_POS_LLH.key, payload).encode()
+    return encode_frame(mga.INI_POS_LLH.key, payload)
 
 
 def _leap_fields(gnss: str, leaps: LeapTable, utc: datetime) -> tuple[int, ...]:

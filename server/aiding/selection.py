@@ -8,16 +8,17 @@ from server.aiding.catalog import Catalog, R, SatelliteId
 from server.orbits.gnsstime import DAY_S, HOUR_S, GpsTime
 from server.orbits.records import FRESH_S, Almanac, Ephemeris, satellite_name
 
-# Ten hours of Galileo, which sends the most. Older records are all superseded.
+# Galileo sends the most records, and this is ten hours of them. Older ones are all superseded.
 _RECORDS_CONSIDERED = 64
 _LONGEST_HALF_FIT_S = 4 * HOUR_S
-# A sound almanac is a few kilometres off. Beyond this its PRN has moved, or its week is misread.
+# A good almanac is a few kilometres off. One that is further off than this is for the satellite
+# that had the PRN before, or its week was misread.
 _ALMANAC_TOLERANCE_M = 50_000
 
 
 @dataclass(frozen=True, slots=True)
 class Satellite:
-    """`healthy` is None without a recent word. `reason` says why there is no ephemeris."""
+    """`healthy` is None if no recent record tells. `reason` says why there is no ephemeris."""
 
     id: SatelliteId
     healthy: bool | None
@@ -25,7 +26,7 @@ class Satellite:
     reason: str | None
     almanac: Almanac | None
     almanac_derived: bool
-    # The choice of ephemeris holds until then.
+    # When the ephemeris must be chosen again.
     until: float
 
     @property
@@ -89,7 +90,11 @@ def select_parameters(catalog: Catalog, kind: type[R], now: GpsTime) -> R | None
 
 
 def _supersedes(record: Ephemeris, warning: Ephemeris) -> bool:
-    """Within one slot only the time of transmission tells: a new upload has an earlier toe."""
+    """Whether a healthy record is newer than an unhealthy one, the `warning`.
+
+    A new GPS upload can have a slightly earlier toe than the record that it replaces. So if the
+    two epochs are close, the time of transmission decides.
+    """
     if abs(record.epoch - warning.epoch) > (HOUR_S if record.gnss == "gps" else 0):
         return record.epoch > warning.epoch
     return record.sent is not None and warning.sent is not None and record.sent > warning.sent
@@ -101,6 +106,7 @@ def _nearest(records: list[R], now: GpsTime) -> R | None:
 
 @lru_cache(maxsize=1024)
 def _bears_out(ephemeris: Ephemeris | None, almanac: Almanac) -> bool:
+    """Whether both put the satellite in the same place, and on the same GLONASS channel."""
     if ephemeris is None:
         return True
     if ephemeris.raw.get("channel") != almanac.raw.get("channel"):

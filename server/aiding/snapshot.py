@@ -17,7 +17,7 @@ from server.orbits.records import HealthPage, Orbit, Record
 from server.ubx.ini import Position
 
 SATELLITES_FOR_A_FIX = 4
-# Elevations are those of the moment of building, and move by half a degree in this time.
+# A snapshot fixes each satellite's position. In this time an elevation moves by half a degree.
 _LIFE_S = 60
 
 

@@ -9,6 +9,8 @@ from typing import Any
 
 from server.cli.logs import JsonFormat, TextFormat
 
+_MANY_FILES = 2**20
+
 
 def start_logging(level: int, log_format: str = "text") -> None:
     handler = logging.StreamHandler()
@@ -41,7 +43,14 @@ def raise_file_limit() -> int | None:
         import resource
     except ImportError:  # Windows
         return None
-    _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    with suppress(OSError, ValueError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (hard if hard > 0 else 2**20, hard))
-    return resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if soft == resource.RLIM_INFINITY:
+        return None
+    # macOS reports no hard limit, but refuses more than kern.maxfilesperproc. So try ever fewer.
+    wanted = _MANY_FILES if hard == resource.RLIM_INFINITY else hard
+    while wanted > soft:
+        with suppress(OSError, ValueError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+            return wanted
+        wanted = wanted * 7 // 8
+    return soft

@@ -26,11 +26,11 @@ log = logging.getLogger(__name__)
 _SWITCH_INTERVAL_S = 0.001
 # A full collection takes 0.3 s with 10,000 links. By default it would run at every 70,000 objects.
 _GC_THRESHOLDS = 1000, 10, 200
-# For HTTP clients, feeds and the database.
+# File descriptors that links may not take, kept for HTTP clients, feeds and the database.
 _SPARE_FILES = 1000
-# Enough that the writers who wait for a locked database leave some for everything else.
+# Writers that wait for a locked database each hold a thread. This many leaves some for other work.
 _THREADS = 32
-# Longer than the wait for a locked database.
+# How long stopping may take. It is longer than the wait for a locked database.
 STOP_S = 45.0
 
 

@@ -11,7 +11,9 @@ from sqlalchemy.exc import ArgumentError
 from server.errors import FirstfixError
 
 LOCK_TIMEOUT_S = 30.0
-# So that a host that has vanished holds nobody for long. The URL's query overrides these.
+# The first version with RETURNING.
+_OLDEST_SQLITE = 3, 35
+# These time-outs end the wait for a host that has vanished. The URL's query overrides them.
 _POSTGRESQL = {
     "application_name": "firstfix",
     "client_encoding": "utf8",
@@ -46,7 +48,7 @@ def parse_url(url: str) -> URL:
 
 
 def name_of(url: URL) -> str:
-    """Fit for a log."""
+    """The URL without its password and query, for a log."""
     return url.set(query={}).render_as_string(hide_password=True)
 
 
@@ -55,8 +57,13 @@ def file_of(url: URL) -> Path | None:
 
 
 def engine_for(url: URL, set_up: bool = True) -> Engine:
-    """It has not connected yet. Setting a SQLite file up changes its journal mode for good."""
+    """The engine has not connected yet. With `set_up`, it puts a SQLite file in WAL mode."""
     if path := file_of(url):
+        if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+            raise StoreError(
+                f"this Python has SQLite {sqlite3.sqlite_version}, and Firstfix needs 3.35 or "
+                "later. Use a Python with a newer SQLite, or a PostgreSQL database"
+            )
         engine = create_engine(
             url.set(database=str(path)),
             hide_parameters=True,
@@ -65,7 +72,8 @@ def engine_for(url: URL, set_up: bool = True) -> Engine:
         if set_up:
             event.listen(engine, "connect", _set_up_sqlite)
         return engine
-    # Nor may a node that hangs in a transaction hold the others. Of two options the last counts.
+    # A node that hangs in a transaction must not block the others for long. The URL's own options
+    # come last, so they override these.
     options = (
         f"-c lock_timeout={LOCK_TIMEOUT_S * 1000:.0f} -c idle_in_transaction_session_timeout=60s",
         *url.normalized_query.get("options", ()),
@@ -100,5 +108,5 @@ def _set_up_sqlite(connection: sqlite3.Connection, _record: Any) -> None:
             time.sleep(0.02)
         else:
             break
-    # Some builds default to less, and then a power cut loses the last commits.
+    # Some builds of SQLite sync less by default, and then a power cut loses the last commits.
     connection.execute("PRAGMA synchronous=FULL")

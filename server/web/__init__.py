@@ -6,11 +6,10 @@ from server.web import admin, almanacplus, assistnow, geodesy, openapi, receiver
 from server.web.context import SERVICES, Services
 from server.web.dashboard import figures, session, site
 from server.web.inputs import MAX_BODY_BYTES
-from server.web.problems import as_problems
 
 
 def build_app(services: Services) -> web.Application:
-    app = web.Application(middlewares=[as_problems, site.guarded], client_max_size=MAX_BODY_BYTES)
+    app = web.Application(client_max_size=MAX_BODY_BYTES)
     app[SERVICES] = services
     for module in assistnow, admin, almanacplus, receivers, rollouts, geodesy, openapi:
         app.add_routes(module.routes)

@@ -2,22 +2,22 @@
 
 from datetime import datetime
 
-from aiohttp import web
+from aiohttp import hdrs, web
 
 from server.aiding import offline, online
 from server.aiding.snapshot import Snapshot
 from server.state import State
 from server.web import almanacplus
-from server.web.context import SERVICES, admits_client
+from server.web.context import SERVICES, Services, admits_client
 
 routes = web.RouteTableDef()
 
 _TEXT = {"X-Content-Type-Options": "nosniff"}
-ONLINE_HEADERS, _OFFLINE_HEADERS = (
+_ONLINE_HEADERS, _OFFLINE_HEADERS = (
     {
-        "Content-Type": "application/ubx",
-        "Content-Disposition": f"attachment; filename=mga{service}.ubx",
-        "Cache-Control": "no-store",
+        hdrs.CONTENT_TYPE: "application/ubx",
+        hdrs.CONTENT_DISPOSITION: f"attachment; filename=mga{service}.ubx",
+        hdrs.CACHE_CONTROL: "no-store",
     }
     for service in ("online", "offline")
 )
@@ -27,10 +27,10 @@ _NO_PREDICTIONS = (
 )
 
 
-def client_query(request: web.Request) -> dict[str, str]:
+def client_query(request: web.Request, services: Services) -> dict[str, str]:
     """The parameters, once the token among them has been checked."""
     query = online.split_query(request.rel_url.raw_query_string)
-    if not admits_client(request, request.app[SERVICES], query.get("token")):
+    if not admits_client(request, services, query.get("token")):
         raise web.HTTPBadRequest(text="token: it is missing or not valid\n", headers=_TEXT)
     return query
 
@@ -39,18 +39,19 @@ def client_query(request: web.Request) -> dict[str, str]:
 async def online_data(request: web.Request) -> web.Response:
     services = request.app[SERVICES]
     try:
-        wanted = online.parse_request(client_query(request))
+        wanted = online.parse_request(client_query(request, services))
     except online.ParameterError as error:
         raise web.HTTPBadRequest(text=f"{error}\n", headers=_TEXT) from None
     utc = services.state.clock.now()
     snapshot = _snapshot(services.state, utc)
     body = online.build_reply(wanted, snapshot, utc, services.settings.clock_accuracy_s)
-    return web.Response(body=body, headers=ONLINE_HEADERS)
+    return web.Response(body=body, headers=_ONLINE_HEADERS)
 
 
 @routes.get("/GetOfflineData.ashx")
 async def offline_data(request: web.Request) -> web.StreamResponse:
-    state, query = request.app[SERVICES].state, client_query(request)
+    services = request.app[SERVICES]
+    state, query = services.state, client_query(request, services)
     try:
         if online.parse_format(query) == "aid":
             return almanacplus.offline_reply(request, query)

@@ -42,10 +42,11 @@ def signed_in_as(request: web.Request, services: Services) -> Token | None:
 
 
 def require_own_page(request: web.Request) -> None:
-    """Against forged requests. SameSite alone would let another port or subdomain through.
+    """Refuses a request that another site's page has forged.
 
-    A page of another origin can add a header only with leave by CORS, which is never given. The
-    browser's own word on the origin holds even if a proxy gives that leave.
+    The cookie's SameSite is not enough, since it lets other ports and subdomains through. So the
+    dashboard adds a header. Another origin can add one only if CORS allows it, and this server
+    never does. In case a proxy does, the browser's Sec-Fetch-Site is checked too.
     """
     site = request.headers.get("Sec-Fetch-Site", "same-origin")
     if _OWN_PAGE not in request.headers or site != "same-origin":
@@ -56,7 +57,8 @@ def require_own_page(request: web.Request) -> None:
 def admits_client(request: web.Request, services: Services, query_token: str | None) -> bool:
     if services.settings.access != "token":
         return True
-    return any(services.state.allows(t, "client") for t in (query_token, bearer_token(request)))
+    allows = services.state.allows
+    return allows(query_token, "client") or allows(bearer_token(request), "client")
 
 
 def client_only(handler: Handler) -> Route:
@@ -74,7 +76,7 @@ def client_only(handler: Handler) -> Route:
 
 
 def admin_only(handler: Handler) -> Route:
-    """Whatever the access setting, and never by a token in the URL."""
+    """Needs an admin token even under open access. A token in the URL does not count."""
 
     @wraps(handler)
     async def route(request: web.Request) -> web.StreamResponse:
@@ -88,7 +90,7 @@ def admin_only(handler: Handler) -> Route:
 
 
 def _admits_operator(request: web.Request, services: Services) -> bool:
-    """By the dashboard's cookie. A request with a Bearer token is judged by that alone."""
+    """Whether the dashboard's cookie lets it in. With a Bearer token, the cookie is ignored."""
     if bearer_token(request) is not None or not signed_in_as(request, services):
         return False
     if request.method not in ("GET", "HEAD"):

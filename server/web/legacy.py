@@ -20,7 +20,7 @@ from server.web.rates import Rates, client_at
 
 MAX_CONNECTIONS = 2000
 MAX_REQUEST_BYTES = 1024
-# From connecting to the request's end, and again from the reply to the client's closing.
+# A client has this long to send its request, and as long again to close after the reply.
 TIMEOUT_S = 20.0
 # u-blox's own client sends no line end. A modem can pause longer in the middle of a request.
 SILENCE_S = 0.5
@@ -95,7 +95,7 @@ class _Connection(asyncio.Protocol):
         # What a trusted proxy has sent, until it is known whether that is a PROXY header.
         self._header = b"" if proxies and within(self._host, proxies) else None
         connections = self._port.connections
-        # The oldest goes, not the newest, or idle sockets could shut every tracker out.
+        # A full port drops its oldest connection, so that idle sockets cannot shut trackers out.
         if len(connections) >= MAX_CONNECTIONS:
             oldest = next(iter(connections))
             del connections[oldest]
@@ -132,7 +132,7 @@ class _Connection(asyncio.Protocol):
         try:
             found = read_proxy(start)
         except LinkError:
-            found = None, start  # a proxy of HTTP only may be listed, and call as itself
+            found = None, start  # a trusted proxy may call without a PROXY header
         if found is None:
             self._header = start
             return b""
@@ -156,7 +156,8 @@ class _Connection(asyncio.Protocol):
         self._stop_timers()
         self._deadline = self._port.clock.call_later(TIMEOUT_S, self._transport.abort)
         self._transport.write(reply)
-        # Only our half is closed. A late LF on a closed socket would reset it, and lose the reply.
+        # Close only the sending side. If a late LF met a closed socket, the reset would lose
+        # the reply.
         try:
             self._transport.write_eof()
         except OSError:

@@ -4,19 +4,19 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator, Awaitable
 from contextlib import asynccontextmanager, suppress
-from typing import cast
+from functools import partial
+from typing import Any, cast
 
 from aiohttp import EMPTY_PAYLOAD, StreamReader, web
 from aiohttp.http import HttpProcessingError
-from aiohttp.typedefs import Handler, Middleware
+from aiohttp.typedefs import Handler
 
 from server.clock import Clock, Timer
 from server.config import Address, Settings
 from server.config.values import within
 from server.links.ports import listen
-from server.web import shortcut
-from server.web.context import SERVICES, Services
-from server.web.problems import ProblemError
+from server.web.dashboard.site import guarded
+from server.web.problems import ProblemError, as_problems
 from server.web.rates import Rates, client_at, forwarded_client
 
 MAX_CONNECTIONS = 10_000
@@ -28,6 +28,8 @@ IDLE_S = 75.0
 UNREAD_S = 30.0
 DRAIN_S = 5.0
 _PROBES = "/healthz", "/readyz"
+# Errors on these paths are problem documents.
+_API = "/v1", "/openapi.json", "/metrics"
 
 
 @asynccontextmanager
@@ -35,38 +37,36 @@ async def listening(
     app: web.Application, settings: Settings, clock: Clock, rates: Rates
 ) -> AsyncIterator[Address]:
     """Serves until it is left, and then lets requests finish. Raises OSError if it cannot bind."""
-    port = _Port(app[SERVICES], settings.trusted_proxies, clock, rates)
-    app.middlewares.insert(0, port.middleware())
+    port = _Port(settings.trusted_proxies, clock, rates)
     runner = web.AppRunner(app, shutdown_timeout=DRAIN_S)
     await runner.setup()
     manager, servers = cast(web.Server, runner.server), []
+    # As aiohttp middlewares, the steps of `answer` would be three more coroutines for each request.
+    manager.request_handler = cast(Any, partial(port.answer, manager.request_handler))
     try:
-        servers = await listen(lambda: _Front(manager, port), Address.parse(settings.http))
+        servers = await listen(lambda: _Connection(manager, port), Address.parse(settings.http))
         yield Address(*servers[0].sockets[0].getsockname()[:2])
     finally:
         for server in servers:
             server.close()
-        for connection in [*port.silent, *port.heard]:
-            if isinstance(connection, _Front):
-                connection.close()
         await port.await_bodies()
         await runner.cleanup()
 
 
 class _Port:
-    def __init__(
-        self, services: Services, proxies: tuple[str, ...], clock: Clock, rates: Rates
-    ) -> None:
-        self.services = services
+    def __init__(self, proxies: tuple[str, ...], clock: Clock, rates: Rates) -> None:
         self.proxies = proxies
         self.clock = clock
         self.rates = rates
-        # Those that have yet to make a request, and the others. The oldest come first.
-        self.silent: dict[_Front | _Connection, None] = {}
-        self.heard: dict[_Front | _Connection, None] = {}
+        # All connections read into this. Otherwise asyncio would allocate 256 KiB for each read.
+        self.buffer = memoryview(bytearray(2**16))
+        # A connection is silent until its first request, and heard after. The oldest come first.
+        self.silent: dict[_Connection, None] = {}
+        self.heard: dict[_Connection, None] = {}
 
-    def add(self, connection: "_Front | _Connection") -> None:
-        # The oldest goes, not the newest, or idle sockets could shut every tracker out.
+    def add(self, connection: "_Connection") -> None:
+        # A full port drops an old connection. If it refused the new one, idle sockets could
+        # shut every tracker out.
         if len(self.silent) + len(self.heard) >= MAX_CONNECTIONS:
             larger = self.silent if len(self.silent) >= len(self.heard) else self.heard
             next(iter(larger)).abort()
@@ -74,106 +74,40 @@ class _Port:
 
     async def await_bodies(self) -> None:
         """aiohttp lets handlers finish, but reads no more once it begins to shut down."""
-        bodies = [one.body for one in self.heard if isinstance(one, _Connection)]
-        bodies = [body for body in bodies if not (body.is_eof() or body.exception())]
+        bodies = [c.body for c in self.heard if not (c.body.is_eof() or c.body.exception())]
         with suppress(TimeoutError):
             async with asyncio.timeout(DRAIN_S):
                 await asyncio.gather(*(body.wait_eof() for body in bodies), return_exceptions=True)
 
-    def middleware(self) -> Middleware:
-        rates, proxies = self.rates, self.proxies
-
-        # No coroutine of its own, which would cost more than the counting.
-        @web.middleware
-        def limit(request: web.Request, handler: Handler) -> Awaitable[web.StreamResponse]:
-            connection = cast(_Connection, request.protocol)
-            if connection.head_timer:
-                connection.on_first_request()
-            client, connection.body = connection.client, request.content
-            if connection.is_proxy:
-                header = ",".join(request.headers.getall("X-Forwarded-For", ()))
-                client = forwarded_client(header, proxies) or client
-            if request.path in _PROBES or rates.admits(client):
-                return handler(request)
-            return _refuse(request, rates)
-
-        return limit
+    def answer(self, route: Handler, request: web.Request) -> Awaitable[web.StreamResponse]:
+        """Every request passes here, before it is routed."""
+        connection = cast(_Connection, request.protocol)
+        if connection.head_timer:
+            connection.on_first_request()
+        client, connection.body = connection.client, request.content
+        if connection.is_proxy:
+            header = ",".join(request.headers.getall("X-Forwarded-For", ()))
+            client = forwarded_client(header, self.proxies) or client
+        path = request.rel_url.path_safe
+        if not (path in _PROBES or self.rates.admits(client)):
+            return _refuse(request, self.rates)
+        if path.startswith(_API):
+            return as_problems(request, route)
+        if path == "/" or path.startswith("/dashboard/"):
+            return guarded(request, route)
+        return route(request)
 
 
 async def _refuse(request: web.Request, rates: Rates) -> web.Response:
     wait = {"Retry-After": str(rates.wait_s)}
     if request.path.startswith("/v1"):
         return ProblemError(429, f"Too many: {rates.refusal}.", headers=wait).response()
-    # What u-blox's service says to overuse, and so what its clients understand.
+    # u-blox's service answers overuse with 403, so its clients expect that.
     return web.Response(status=403, text=f"overuse: {rates.refusal}\n", headers=wait)
 
 
-class _Front(asyncio.Protocol):
-    """Keeps a connection for as long as `shortcut` can answer it, then gives it to aiohttp."""
-
+class _Connection(web.RequestHandler, asyncio.BufferedProtocol):
     def __init__(self, manager: web.Server, port: _Port) -> None:
-        self._manager = manager
-        self._port = port
-        self._answered = False
-
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self._socket = cast(asyncio.Transport, transport)
-        port, host = self._port, (transport.get_extra_info("peername") or [""])[0]
-        self._client = client_at(host)
-        self._is_proxy = bool(port.proxies) and within(host, port.proxies)
-        self._heard_s = port.clock.monotonic()
-        self._timer = port.clock.call_later(HEAD_S, self._check_idle)
-        port.add(self)
-
-    def data_received(self, data: bytes) -> None:
-        port, socket = self._port, self._socket
-        request, client = data, self._client
-        if self._is_proxy:
-            request, header = shortcut.unwrap(data)
-            client = forwarded_client(header, port.proxies) or client
-        plain = not (socket.get_write_buffer_size() or port.rates.is_over(client))
-        if not (plain and (answer := shortcut.answer(request, port.services))):
-            self._hand_over(data)
-            return
-        port.rates.admits(client)
-        socket.write(answer[0])
-        self._heard_s = port.clock.monotonic()
-        if not self._answered:
-            self._answered, port.heard[self] = True, port.silent.pop(self, None)
-        if not answer[1]:
-            socket.close()
-
-    def connection_lost(self, exc: BaseException | None) -> None:
-        self._port.silent.pop(self, None)
-        self._port.heard.pop(self, None)
-        self._timer.cancel()
-
-    def close(self) -> None:
-        self._socket.close()
-
-    def abort(self) -> None:
-        self.connection_lost(None)
-        self._socket.abort()
-
-    def _hand_over(self, data: bytes) -> None:
-        clock = self._port.clock
-        left_s = HEAD_S if self._answered else self._heard_s + HEAD_S - clock.monotonic()
-        self.connection_lost(None)
-        connection = _Connection(self._manager, self._port, left_s)
-        self._socket.set_protocol(connection)
-        connection.connection_made(self._socket)
-        connection.data_received(data)
-
-    def _check_idle(self) -> None:
-        left_s = self._heard_s + IDLE_S - self._port.clock.monotonic()
-        if self._answered and left_s > 0:
-            self._timer = self._port.clock.call_later(left_s, self._check_idle)
-        else:
-            self.abort()
-
-
-class _Connection(web.RequestHandler):
-    def __init__(self, manager: web.Server, port: _Port, head_s: float) -> None:
         super().__init__(
             manager,
             loop=asyncio.get_running_loop(),
@@ -185,10 +119,12 @@ class _Connection(web.RequestHandler):
             max_field_size=MAX_LINE_BYTES,
             max_headers=MAX_HEADERS,
         )
-        self.head_timer: Timer | None = port.clock.call_later(head_s, self.abort)
+        self.head_timer: Timer | None = port.clock.call_later(HEAD_S, self.abort)
         self.body: StreamReader = EMPTY_PAYLOAD
         self._port = port
         self._unread_timer: Timer | None = None
+        self._first_line: bytes | None = b""
+        self._bare_lf = False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._socket = cast(asyncio.Transport, transport)
@@ -198,9 +134,26 @@ class _Connection(web.RequestHandler):
         port.add(self)
         super().connection_made(transport)
 
+    def get_buffer(self, sizehint: int) -> memoryview:
+        return self._port.buffer
+
+    def buffer_updated(self, nbytes: int) -> None:
+        data = self._port.buffer[:nbytes].tobytes()
+        # Some modems end their lines in a bare LF. aiohttp refuses that, so a CR is added.
+        if self._first_line is not None:
+            line, ended, _ = (self._first_line + data).partition(b"\n")
+            self._first_line = None if ended else line[:MAX_LINE_BYTES]
+            self._bare_lf = bool(ended) and line.startswith(b"GET ") and not line.endswith(b"\r")
+        if self._bare_lf:
+            data = data.replace(b"\r", b"").replace(b"\n", b"\r\n")
+        self.data_received(data)
+
     def on_first_request(self) -> None:
         self._forget()
         self._port.heard[self] = None
+        if self._bare_lf:
+            # A later request might have a body, which adding CR would damage.
+            self.close()
 
     def pause_writing(self) -> None:
         super().pause_writing()
@@ -222,7 +175,7 @@ class _Connection(web.RequestHandler):
         self._socket.abort()
 
     def _await_reading(self, before: int | None) -> None:
-        """A slow reader may take as long as it likes, but not one that has stopped."""
+        """Drops a client that has read nothing for UNREAD_S. A slow one may take its time."""
         unread = self._socket.get_write_buffer_size()
         if unread == before:
             self.abort()

@@ -12,8 +12,6 @@ from server.store.database import StoreError
 
 log = logging.getLogger(__name__)
 
-_API_PATHS = "/v1", "/openapi.json", "/metrics"
-
 
 class ProblemError(Exception):
     def __init__(
@@ -43,10 +41,7 @@ class ProblemError(Exception):
         )
 
 
-@web.middleware
 async def as_problems(request: web.Request, handler: Handler) -> web.StreamResponse:
-    if not request.path.startswith(_API_PATHS):
-        return await handler(request)
     try:
         return await handler(request)
     except ProblemError as problem:

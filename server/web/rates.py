@@ -11,7 +11,7 @@ from server.errors import printable
 log = logging.getLogger(__name__)
 
 WINDOW_S = 60
-# About 12 MB. Clients beyond these go uncounted until the minute ends.
+# Counting this many clients takes about 12 MB. Further ones go uncounted until the minute ends.
 MAX_CLIENTS = 100_000
 _MAX_HOPS = 16
 # How an IPv4 address begins as an IPv6 one.
@@ -39,10 +39,6 @@ class Rates:
         if count or self._has_room():
             self._counts[client] = count + 1
         return True
-
-    def is_over(self, client: str) -> bool:
-        """Whether its next request would be refused. This does not count as one."""
-        return 0 < self.per_minute <= self._counts.get(client, 0)
 
     @property
     def wait_s(self) -> int:
@@ -74,7 +70,7 @@ class Rates:
 
 
 def client_at(host: str) -> str:
-    """An IPv6 subscriber has a whole /64."""
+    """What requests are counted by. For IPv6 it is the /64, as a subscriber has one."""
     if ":" not in host:
         return host
     try:
@@ -87,7 +83,10 @@ def client_at(host: str) -> str:
 
 
 def forwarded_client(header: str, proxies: tuple[str, ...]) -> str | None:
-    """The last address in X-Forwarded-For that is no proxy's. The client wrote those before it."""
+    """The last address in X-Forwarded-For that is not a trusted proxy's.
+
+    The addresses before that one are not believed, since the client may have written them.
+    """
     client = None
     for hop in reversed(header.rsplit(",", _MAX_HOPS)[-_MAX_HOPS:]):
         client, is_proxy = _read_hop(hop.strip()[:64], proxies)

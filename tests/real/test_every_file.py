@@ -8,9 +8,18 @@ from server.orbits.gps import GpsAlmanac, GpsEphemeris
 from server.orbits.readers import read_file
 from server.orbits.readers.archives import unpack
 from server.orbits.screening import screen
-from tests.conftest import DATA
 from tests.support import icd_mga, sky
 
+NAVIGATION_FILES = [
+    "07590920.05n", "14601736.18n", "16dBatt_no_interference_coldstart.nav.gz",
+    "AMEL00NLD_R_20210010000_01D_MN.rnx", "BRD400DLR_S_20230710000_01D_MN.rnx.gz",
+    "BRD400DLR_S_20261800000_01H_MN_trim.rnx", "BRDC00IGS_R_20223650000_01D_MN.rnx.gz",
+    "BRDC00IGS_R_20230010000_01D_MN.rnx.gz", "BRDC00WRD_R_20213650000_01D_MN.zip",
+    "BRDC00WRD_S_20230730000_01D_MN.rnx", "CEDA00USA_R_20182100000_01D_MN.rnx.gz",
+    "HERT00GBR_R_20240920000_01D_GN.rnx.gz", "KMS300DNK_R_20221591000_01H_MN.rnx.gz",
+    "ab422100.18n.Z", "brdc0670.26n", "brdc1820.10n", "brdc2420.18n.gz", "brdc3300.18n",
+    "cbw10010.21n.gz", "p1462100.18g",
+]  # fmt: skip
 # Each was looked at. Those of brdc2420 are L2C (CNAV) records that a merger put in a RINEX 2 file:
 # their toe, 23:30, is no multiple of 16 s, and they claim accuracies of 64 to 2048 m.
 WITHHELD = {
@@ -34,7 +43,7 @@ def gps_records_in(text):
     return sum(bool(line[:2].strip()) for line in body) if lines[0][20] == "N" else 0
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in DATA.glob("nav/*")) or ["none"])
+@pytest.mark.parametrize("name", NAVIGATION_FILES)
 def test_navigation_file(data, name):
     content = (data / "nav" / name).read_bytes()
     reading = read_file(content, sky.NOW)

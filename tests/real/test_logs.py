@@ -27,7 +27,7 @@ LOGS = {
 
 @pytest.fixture(scope="module")
 def logs(data):
-    raw = {p.name: p.read_bytes() for p in (data / "ubx").iterdir() if p.suffix != ".nav"}
+    raw = {name: (data / "ubx" / name).read_bytes() for name in LOGS}
     return {name: (content, scan(content)) for name, content in raw.items()}
 
 

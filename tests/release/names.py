@@ -87,9 +87,8 @@ def _python(package):
         yield from _parameters(value, path)
         if not inspect.isclass(value):
             continue
-        yield from (
-            f"{path} is a {b.__name__}" for b in value.__mro__ if b.__module__ == "builtins"
-        )
+        if issubclass(value, Exception):
+            yield from (f"{path} is a {base.__name__}" for base in value.__mro__[1:-1])
         own = [base for base in value.__mro__ if base.__module__.startswith(package.__name__)]
         members = {member for base in own for member in vars(base)}
         if dataclasses.is_dataclass(value):

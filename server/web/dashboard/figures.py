@@ -51,7 +51,7 @@ async def sky(request: web.Request, services: Services) -> web.Response:
 @routes.post("/dashboard/shift")
 @admin_only
 async def shift_in_metres(request: web.Request, services: Services) -> web.Response:
-    """Of the point in the query, or of those in the head of a file that is posted."""
+    """How far a conversion moves the point in the query, or the first points of a posted file."""
     query, corrected = request.query, bool(inputs.boolean(request, "corrected"))
     head = await inputs.read_body(request, _MAX_HEAD_BYTES) if request.method == "POST" else None
 

@@ -1,4 +1,4 @@
-"""The static files, and the headers and errors of everything that is the dashboard's."""
+"""The dashboard's static files, and the headers and errors of all its routes."""
 
 from functools import cache
 from hashlib import sha256
@@ -32,10 +32,7 @@ _HEADERS = {
 }
 
 
-@web.middleware
 async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
-    if request.path != "/" and not request.path.startswith("/dashboard/"):
-        return await handler(request)
     try:
         reply = await handler(request)
     except ProblemError as problem:
@@ -50,7 +47,7 @@ async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
 @routes.get("/")
 @routes.get("/dashboard/static/{name:.+}")
 async def static(request: web.Request) -> web.Response:
-    """They hold no data, so anyone may have them."""
+    """These files hold no data, so they need no token."""
     name = request.match_info.get("name", "index.html")
     if name not in _files():
         raise ProblemError(404, "The dashboard has no such file.")

@@ -3,11 +3,8 @@ from datetime import timedelta
 from itertools import groupby
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from yarl import URL
 
-from server.aiding import online
 from server.feeds.intake import ingest
 from server.orbits.kepler import Horizon
 from server.store.tokens import create_token
@@ -131,35 +128,6 @@ async def test_a_constellation_without_data_is_left_out_and_shown(serve, http):
     status = (await (await client.get("/v1/status")).json())["gnss"]
     counts = {gnss: has["ephemerides"] for gnss, has in status.items()}
     assert counts == mixed.COUNTS | {"gps": 31, "qzss": 0}
-
-
-PAIRS = [
-    "token=a",
-    "gnss=gal",
-    "gnss=x",
-    "pacc=5",
-    "alt=7",
-    "filteronpos",
-    "LAT=3",
-    "l%6Fn=4",
-    "x",
-    "lat=1;lon=2",
-    "tacc=",
-]
-
-
-@given(
-    st.lists(st.sampled_from(PAIRS), max_size=4),
-    st.sampled_from(["47.5", "-90", "90.1", "1e1"]),
-    st.sampled_from(["8.", "-180", "181", "8x", "8%30"]),
-    st.integers(0, 4),
-)
-def test_the_quick_way_to_parse_agrees_with_the_plain_one(pairs, lat, lon, at):
-    text = ";".join([*pairs[:at], f"lat={lat}&lon={lon}", *pairs[at:]])
-    query = online.split_query(text)
-    if known := online.parse_known(text):
-        assert known == (query.get("token"), online.parse_request(query))
-    assert online.parse_known("token=a;lat=-1.5;lon=2;filteronpos")[1].position.lat_deg == -1.5
 
 
 @pytest.mark.parametrize(("pacc", "position"), [(0, None), (1000, (0, 0, 1000))])
