@@ -11,7 +11,7 @@ from server.feeds.scheduler import Scheduler
 from server.fleet.fleet import Fleet
 from server.state import State
 from server.store.tokens import Token
-from server.web.dashboard import cookie
+from server.web import cookie
 from server.web.problems import ProblemError
 
 

@@ -3,9 +3,8 @@
 from aiohttp import web
 from msgspec import Struct
 
-from server.web import inputs
+from server.web import cookie, inputs
 from server.web.context import SERVICES, require_own_page, signed_in_as
-from server.web.dashboard import cookie
 from server.web.problems import ProblemError
 
 routes = web.RouteTableDef()

@@ -2,7 +2,7 @@ from base64 import urlsafe_b64decode, urlsafe_b64encode
 from datetime import timedelta
 
 from server.store.tokens import Token, create_token, digest_of, revoke_token
-from server.web.dashboard import cookie
+from server.web import cookie
 from tests.support import sky
 
 OWN_PAGE = {"Firstfix-Dashboard": "1"}
