@@ -69,7 +69,7 @@ def parse_format(query: Mapping[str, str]) -> str:
 
 
 def parse_gnss(name: str, text: str) -> frozenset[str]:
-    return _choices(name, text, tuple(GNSS_LETTERS))
+    return parse_choices(name, text, tuple(GNSS_LETTERS))
 
 
 def parse_request(query: Mapping[str, str]) -> OnlineRequest:
@@ -93,7 +93,7 @@ def _parse_options(*values: str | None) -> Options:
     return Options(
         parse_format(query),
         parse_gnss("gnss", query.get("gnss") or "gps"),
-        _choices("datatype", query.get("datatype", "eph,alm,aux"), _DATATYPES),
+        parse_choices("datatype", query.get("datatype", "eph,alm,aux"), _DATATYPES),
         parse_number(query, "tacc", 0, 3600, DEFAULT_TIME_ACCURACY_S),
         parse_number(query, "latency", 0, 3600, 0),
         query.get("filteronpos", "0").lower() not in ("0", "false"),
@@ -178,7 +178,7 @@ def parse_number(
     return value
 
 
-def _choices(name: str, text: str, known: tuple[str, ...]) -> frozenset[str]:
+def parse_choices(name: str, text: str, known: tuple[str, ...]) -> frozenset[str]:
     chosen = frozenset(filter(None, map(str.strip, text.lower().split(","))))
     if unknown := chosen.difference(known):
         raise ParameterError(name, f"{_unknown(min(unknown))}; choose from {', '.join(known)}")

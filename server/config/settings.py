@@ -1,5 +1,6 @@
 """The top-level settings."""
 
+import re
 from datetime import datetime
 from typing import Annotated, Literal, get_args
 
@@ -18,6 +19,7 @@ AlpDays = Literal[1, 2, 3, 5, 7, 10, 14]
 ALP_DAYS: tuple[int, ...] = get_args(AlpDays)
 Seconds = Annotated[float, Meta(ge=0, le=30 * 86_400)]
 OFF = "off"
+_ORIGIN = re.compile(r"\*|[A-Za-z][A-Za-z0-9+.-]*://[A-Za-z0-9._:\[\]-]+/?")
 
 
 def _default_database() -> str:
@@ -38,6 +40,7 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     # For each client address. Behind a carrier's NAT that may be 12,000 trackers. 0 is no limit.
     requests_per_minute: Annotated[int, Meta(ge=0)] = 60_000
     trusted_proxies: tuple[str, ...] = ()
+    cors_origins: tuple[str, ...] = ()
 
     baud: Baud = 9600
     link_delay_s: Annotated[float, Meta(ge=0, le=3600)] = 2.0
@@ -73,6 +76,10 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
             networks(self.trusted_proxies)
         except ValueError as error:
             raise ValueError(f"trusted_proxies: {error}") from None
+        if not all(map(_ORIGIN.fullmatch, self.cors_origins)):
+            raise ValueError(
+                'cors_origins: write each as "https://host[:port]" with no path, or "*"'
+            )
         for key, names in (
             ("feeds", [feed.name for feed in self.feeds]),
             ("dials", [dial.id for dial in self.dials]),

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from aiohttp import hdrs, web
 
-from server.aiding import offline, online
+from server.aiding import combined, offline, online
 from server.aiding.snapshot import Snapshot
 from server.state import State
 from server.web import almanacplus
@@ -27,11 +27,11 @@ _NO_PREDICTIONS = (
 )
 
 
-def client_query(request: web.Request, services: Services) -> dict[str, str]:
-    """The parameters, once the token among them has been checked."""
+def client_query(request: web.Request, services: Services, key: str = "token") -> dict[str, str]:
+    """The parameters, once the token under `key` has been checked."""
     query = online.split_query(request.rel_url.raw_query_string)
-    if not admits_client(request, services, query.get("token")):
-        raise web.HTTPBadRequest(text="token: it is missing or not valid\n", headers=_TEXT)
+    if not admits_client(request, services, query.get(key)):
+        raise web.HTTPBadRequest(text=f"{key}: it is missing or not valid\n", headers=_TEXT)
     return query
 
 
@@ -63,6 +63,30 @@ async def offline_data(request: web.Request) -> web.StreamResponse:
     if body is None:
         raise web.HTTPNotFound(text=_NO_PREDICTIONS)
     return web.Response(body=body, headers=_OFFLINE_HEADERS)
+
+
+@routes.get("/GetAssistNowData.ashx")
+async def combined_data(request: web.Request) -> web.Response:
+    services = request.app[SERVICES]
+    try:
+        wanted = combined.parse_request(client_query(request, services, "chipcode"))
+    except online.ParameterError as error:
+        raise web.HTTPBadRequest(text=f"{error}\n", headers=_TEXT) from None
+    state = services.state
+    utc = state.clock.now()
+    snapshot = _snapshot(state, utc)
+    body = combined.build_live_part(wanted, snapshot, utc, services.settings.clock_accuracy_s)
+    if wanted.predicted:
+        predictions = offline.build_reply(wanted.predicted, state.catalog, snapshot, utc)
+        # Given only almanacs, a client would believe for days that it has predictions.
+        if not (predictions or wanted.has_ephemerides):
+            raise web.HTTPNotFound(text=_NO_PREDICTIONS)
+        body += predictions or b""
+    if not body:
+        raise web.HTTPNotFound(text="None of that data is stored. Run `firstfix status`.\n")
+    return web.Response(
+        body=body, headers=_OFFLINE_HEADERS if wanted.predicted else _ONLINE_HEADERS
+    )
 
 
 def _snapshot(state: State, utc: datetime) -> Snapshot:

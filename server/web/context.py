@@ -45,8 +45,8 @@ def require_own_page(request: web.Request) -> None:
     """Refuses a request that another site's page has forged.
 
     The cookie's SameSite is not enough, since it lets other ports and subdomains through. So the
-    dashboard adds a header. Another origin can add one only if CORS allows it, and this server
-    never does. In case a proxy does, the browser's Sec-Fetch-Site is checked too.
+    dashboard adds a header. Another origin can add one only if CORS allows it, which this server
+    never does for this header. In case a proxy does, Sec-Fetch-Site is checked too.
     """
     site = request.headers.get("Sec-Fetch-Site", "same-origin")
     if _OWN_PAGE not in request.headers or site != "same-origin":
