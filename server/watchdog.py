@@ -3,11 +3,10 @@
 import asyncio
 import logging
 from collections.abc import Callable
-from datetime import timedelta
 from math import inf
 from typing import Any
 
-from server.clock import Clock
+from server.clock import Clock, Jump
 from server.fleet.fleet import Fleet
 from server.links.ports import SHORTAGES
 from server.orbits.gnsstime import HOUR_S, format_utc
@@ -16,8 +15,6 @@ from server.store.presence import Presence
 log = logging.getLogger(__name__)
 
 _TICK_S = 0.5
-# NTP slews by 0.5 ms a second at most, and a leap second is one.
-_STEP_S = 0.5
 _STEP_SHOWN_S = HOUR_S
 # Accepting is retried every second, so this long without a failure ends a shortage.
 SHORTAGE_OVER_S = 10.0
@@ -32,7 +29,6 @@ class Watchdog:
         self._fleet = fleet
         self._presence = presence
         self._on_step = on_step
-        self._read = clock.now(), clock.monotonic()
         self._step: str | None = None
         self._shortage: str | None = None
         self._step_s = self._shortage_s = -inf
@@ -44,32 +40,28 @@ class Watchdog:
     async def run(self) -> None:
         loop = asyncio.get_running_loop()
         loop.set_exception_handler(self._on_loop_error)
+        listening = self._clock.on_jump(self._on_jump)
         try:
             while True:
                 await self._clock.sleep(_TICK_S)
-                self._look_at_the_clock()
                 self._look_at_the_lock()
                 if self._shortage and self._clock.monotonic() > self._shortage_s + SHORTAGE_OVER_S:
                     self._shortage = None
                     log.info("Connections are accepted again.")
         finally:
+            listening.cancel()
             loop.set_exception_handler(None)
 
-    def _look_at_the_clock(self) -> None:
-        before_s, utc, now_s = self._clock.monotonic(), self._clock.now(), self._clock.monotonic()
-        if now_s - before_s > _STEP_S / 5:
-            return  # the process was paused between the readings
-        (then, then_s), self._read = self._read, (utc, now_s)
-        step_s = (utc - then - timedelta(seconds=now_s - then_s)).total_seconds()
-        if abs(step_s) > _STEP_S:
-            way = "forward" if step_s > 0 else "back"
-            self._step = (
-                f"The host's clock stepped {abs(step_s):.1f} s {way}, to {format_utc(utc)}."
-            )
-            self._step_s = now_s
-            self.clock_steps += 1
-            log.warning("%s Aiding follows it, unless the orbits show it to be wrong.", self._step)
-            self._on_step()
+    def _on_jump(self, jump: Jump) -> None:
+        if jump.slept_s and abs(jump.by_s - jump.slept_s) < 1:
+            self._step = f"The host slept for {jump.slept_s:.1f} s, until {format_utc(jump.to)}."
+        else:
+            step = f"{abs(jump.by_s):.1f} s {'forward' if jump.by_s > 0 else 'back'}"
+            self._step = f"The host's clock stepped {step}, to {format_utc(jump.to)}."
+        self._step_s = self._clock.monotonic()
+        self.clock_steps += 1
+        log.warning("%s Aiding follows the clock, unless it proves to be wrong.", self._step)
+        self._on_step()
 
     def _look_at_the_lock(self) -> None:
         """Other nodes are about to take this one for dead, and to flash its receivers."""

@@ -21,6 +21,7 @@ class ManualClock(Clock):
 
     def __init__(self, start, trusted=True):
         self._now_s = 1000.0
+        self._asleep_s = 0.0
         self._trusted = trusted
         self._timers = []
         self._order = count()
@@ -41,6 +42,13 @@ class ManualClock(Clock):
     def step(self, seconds):
         """Change the date and not the monotonic time, as setting a host's clock does."""
         self._start += timedelta(seconds=seconds)
+
+    def suspend(self, seconds):
+        """The date and `elapsed` go on, and the timers stand still."""
+        self._asleep_s += seconds
+
+    def _slept(self):
+        return self._asleep_s
 
     async def advance(self, seconds):
         """Fire each timer on the way, and let the sockets deliver what it wrote."""
