@@ -18,6 +18,7 @@ from sqlalchemy import (
     Table,
     Text,
     TypeDecorator,
+    false,
 )
 
 
@@ -182,7 +183,22 @@ rollouts = Table(
     Column("force", Boolean, nullable=False),
     Column("automatic", Boolean, nullable=False),
     Column("created", Utc, nullable=False),
+    # "alp" for a file in `alp_files`, or "ano" for one in `ano_files`.
+    Column("format", String(8), nullable=False, server_default="alp"),
+    # Whether Firstfix made the file, or any part of it.
+    Column("made", Boolean, nullable=False, server_default=false()),
+    # Why it halted.
+    Column("reason", Prose),
     sqlite_autoincrement=True,
+)
+
+# The MGA-ANO that running rollouts write. In version 1, `data` is the UBX frames as they are sent.
+ano_files = Table(
+    "ano_files",
+    metadata,
+    Column("digest", String(64), primary_key=True),
+    Column("version", Integer, nullable=False),
+    Column("data", LargeBinary, nullable=False),
 )
 
 # Each receiver of a rollout.
