@@ -52,6 +52,9 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     refresh_interval_s: Seconds = 600
     profiles: tuple[Profile, ...] = ()
 
+    predicted_max_age_h: Annotated[float, Meta(ge=0, le=336)] = 24
+    make_offline: bool = False
+
     alp_days: AlpDays | None = None
     alp_fetch_days: tuple[AlpDays, ...] | None = None
     alpsrv: bool = True

@@ -126,6 +126,23 @@ alp_files = Table(
     Column("data", LargeBinary, nullable=False),
     Column("source", Prose, nullable=False),
     Column("stored_at", Utc, nullable=False),
+    # Why a file that was made here is no longer served.
+    Column("withdrawn", Prose),
+)
+
+# The runs of the predictor. A row without an outlook is a run that `node` is at, or that failed.
+forecasts = Table(
+    "forecasts",
+    metadata,
+    Column("id", _ID, primary_key=True),
+    Column("format", Integer, nullable=False),
+    Column("made", BigInteger, nullable=False),
+    Column("node", Integer),
+    Column("failure", Prose),
+    Column("notes", LargeBinary),
+    Column("outlook", LargeBinary),
+    Column("ano", LargeBinary),
+    sqlite_autoincrement=True,
 )
 
 # `node` is the server that owns the receiver; see `ownership`. The receiver is online only if
