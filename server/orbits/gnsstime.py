@@ -133,9 +133,12 @@ _BUILT_IN = tuple(
     LeapStep(datetime(year, month, 1, tzinfo=UTC), count)
     for count, (year, month) in enumerate(_STEP_MONTHS, 1)
 )
-# The first day on which a step can have happened that the table above does not know.
-_TABLE_END = datetime(2026, 7, 1, tzinfo=UTC)
+# The first day on which a step can have happened that the table above does not know, after
+# Bulletin C 72.
+_TABLE_END = datetime(2027, 7, 1, tzinfo=UTC)
 _NOTICE = timedelta(days=184)
+# A file speaks for one day, so no file alone can change the count.
+_DAYS_TO_BELIEVE = 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -211,23 +214,30 @@ def _offset_between(
     start: datetime, end: datetime, before_s: int, reports: list[LeapReport]
 ) -> int:
     """One file can be wrong and old firmware writes stale counts, so it goes by days of reports."""
-    announced, days = before_s, defaultdict[int, set[float]](set)
+    announced = before_s
+    # The days on which each offset was given as the current one, and as the next one.
+    days, notices = defaultdict[int, set[float]](set), defaultdict[int, set[float]](set)
     for report in reports:
         seen = _date(report.seen)
         if start <= seen < end and _possible(report.offset_s, start):
             days[report.offset_s].add(report.seen // DAY_S)
         elif start - _NOTICE <= seen < start and report.day:
-            # The last word stands, so a false announcement is undone by the next true report.
             week = nearest_week(report.week, 256, report.seen)
             named = GPS_EPOCH + timedelta(weeks=week, days=report.day) == start
             is_step = abs(report.next_offset_s - before_s) == 1
-            announced = report.next_offset_s if named and is_step else before_s
+            said = report.next_offset_s if named and is_step else before_s
+            notices[said].add(report.seen // DAY_S)
+            # The last word that was said on two days stands. It then takes two more to undo it.
+            if len(notices[said]) >= _DAYS_TO_BELIEVE:
+                announced = said
+                notices = defaultdict(set, {said: notices[said]})
     if announced != before_s:
         # Headers lag a true step by some days, but not by a week in every feed.
-        return announced if days[announced] or len(days[before_s]) < 7 else before_s
+        stale = len(days[announced]) < _DAYS_TO_BELIEVE and len(days[before_s]) >= 7
+        return before_s if stale else announced
     # A count below the one before is stale, unless a step down was announced.
-    counts = [before_s, *(offset_s for offset_s in days if offset_s > before_s)]
-    return max(counts, key=lambda offset_s: len(days[offset_s]))
+    counts = [n for n in days if n > before_s and len(days[n] | notices[n]) >= _DAYS_TO_BELIEVE]
+    return max([before_s, *counts], key=lambda offset_s: len(days[offset_s]))
 
 
 def _date(time: GpsTime) -> datetime:

@@ -32,6 +32,7 @@ class Reading:
     damaged: int = 0
     damage: list[str] = field(default_factory=list)
     member: str = ""
+    _has_leap_seconds: bool = False
 
     def found_format(self, name: str) -> None:
         if name not in self.formats:
@@ -40,8 +41,12 @@ class Reading:
     def add(self, record: Record) -> None:
         if record.predicted:
             self.unused["predicted by Firstfix"] += 1
-        # Leap seconds are filed under GPS, but concern all.
-        elif record.gnss in self.wanted or record.kind == "leap_seconds":
+        elif record.kind == "leap_seconds":
+            # They are filed under GPS, but concern all. A file has one vote on them.
+            if not self._has_leap_seconds:
+                self.records.append(record)
+            self._has_leap_seconds = True
+        elif record.gnss in self.wanted:
             self.records.append(record)
             self.check_size()
         elif record.svid:

@@ -43,10 +43,23 @@ def test_bad_times_are_refused(text):
         parse_utc(text)
 
 
-def test_an_announced_leap_second_takes_effect_on_its_day():
+def announced(*days, next_offset=19):
     # 2027-06-30 is the Wednesday, day 4, of week 2477.
-    report = LeapReport(GpsTime.from_calendar(2027, 2, 1), 18, 19, 2477 % 256, 4)
-    table = LeapTable().extended([report])
+    dates = (GpsTime.from_calendar(2027, 2, day) for day in days)
+    return [LeapReport(date, 18, next_offset, 2477 % 256, 4) for date in dates]
+
+
+def withdrawn(*days):
+    return [LeapReport(GpsTime.from_calendar(2027, 2, day), 18, 18, 137, 7) for day in days]
+
+
+def counted(count, *days, month=7):
+    dates = (GpsTime.from_calendar(2027, month, day) for day in days)
+    return [LeapReport(date, count, count, 0, 0) for date in dates]
+
+
+def test_an_announced_leap_second_takes_effect_on_its_day():
+    table = LeapTable().extended(announced(1, 2))
     assert table.offset_s(parse_utc("2027-06-30T23:59:59")) == 18
     assert table.offset_s(parse_utc("2027-07-01")) == 19
     assert table.broadcast_step(parse_utc("2027-02-01")).week_and_day == (2477, 4)
@@ -54,29 +67,34 @@ def test_an_announced_leap_second_takes_effect_on_its_day():
 
 @pytest.mark.parametrize(("count", "believed"), [(19, 19), (15, 18), (0, 18), (37, 18)])
 def test_a_bare_count_extends_the_table_only_if_it_is_possible(count, believed):
-    report = LeapReport(GpsTime.from_calendar(2027, 8, 1), count, count, 0, 0)
-    assert LeapTable().extended([report]).offset_s(parse_utc("2027-08-02")) == believed
+    assert LeapTable().extended(counted(count, 1, 2)).offset_s(parse_utc("2027-08-02")) == believed
 
 
-def counted(count, *days):
-    return [LeapReport(GpsTime.from_calendar(2027, 7, day), count, count, 0, 0) for day in days]
-
-
-ANNOUNCED = LeapReport(GpsTime.from_calendar(2027, 2, 1), 18, 19, 2477 % 256, 4)
-WITHDRAWN = LeapReport(GpsTime.from_calendar(2027, 2, 2), 18, 18, 137, 7)
+def test_no_report_changes_what_the_table_knows():
+    table = LeapTable().extended(counted(19, *range(1, 20), month=1))
+    assert table.offset_s(parse_utc("2027-06-30T23:59:59")) == 18
 
 
 @pytest.mark.parametrize(
     ("reports", "offset_s"),
     [
         ([LeapReport(GpsTime.from_calendar(2026, 3, 8), 18, 19, 2407 % 256, 7)], 18),
-        ([ANNOUNCED, WITHDRAWN], 18),
-        ([ANNOUNCED, *counted(18, 1, 2)], 19),
-        ([ANNOUNCED, *counted(18, *range(1, 9))], 18),
-        ([ANNOUNCED, *counted(18, *range(1, 9)), *counted(19, 8)], 19),
+        (announced(1), 18),
+        (announced(1, 1), 18),
+        (counted(19, 5), 18),
+        (counted(19, 5, 5), 18),
+        (announced(1) + counted(19, 5), 19),
+        (announced(1, 2, next_offset=17), 17),
+        (announced(1, 2) + withdrawn(3), 19),
+        (announced(1, 2) + withdrawn(3, 4), 18),
+        (withdrawn(1, 2) + announced(3, 4) + withdrawn(5), 19),
+        (announced(1, 2) + counted(18, 1, 2), 19),
+        (announced(1, 2) + counted(18, *range(1, 9)), 18),
+        (announced(1, 2) + counted(18, *range(1, 9)) + counted(19, 8), 18),
+        (announced(1, 2) + counted(18, *range(1, 9)) + counted(19, 8, 9), 19),
         (counted(18, 1) + counted(19, 1), 18),
         (counted(18, 1) + counted(19, 2, 3), 19),
     ],
 )
-def test_one_wrong_file_does_not_move_the_time(reports, offset_s):
+def test_one_file_alone_does_not_move_the_time(reports, offset_s):
     assert LeapTable().extended(reports).offset_s(parse_utc("2027-07-20")) == offset_s
