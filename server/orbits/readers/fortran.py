@@ -1,11 +1,16 @@
 """Numbers as Fortran and C programs print them in columns."""
 
 import re
+from collections.abc import Collection
 
 from server.errors import printable
 from server.orbits.readers.reading import DamageError
 
-_NUMBER = re.compile(r" *([-+]?(?:\d+\.?\d*|\.\d+)([DdEe][-+]?\d{2,3})?)", re.ASCII)
+# Fortran makes room for an exponent of three digits by leaving out its letter.
+_NUMBER = re.compile(
+    r" *([-+]?(?:\d+\.?\d*|\.\d+)([DdEe][-+]?\d\d(?:\d(?!\.))?|[-+]\d{3}(?!\.))?)", re.ASCII
+)
+_BARE_EXPONENT = re.compile(r"(?<=[\d.])(?=[-+])", re.ASCII)
 # Beyond any field of any format here, and small enough that scaling cannot overflow.
 _LARGEST = 1e15
 _FIELD = r"[ -]\d?\.\d{12,13}e[-+]\d\d"
@@ -24,13 +29,34 @@ def number(text: str) -> float:
     return value
 
 
-def numbers(line: str, start: int, width: int, count: int) -> list[float | None]:
+def numbers(
+    line: str, start: int, width: int, count: int, optional: Collection[int] = ()
+) -> list[float | None]:
     """`count` fields of `width` columns from column `start`, with None for a blank one.
 
     Numbers may touch. They may stray from their columns only if all are there and each has its
-    exponent; otherwise a cut or shifted number would pass for a smaller one.
+    exponent; otherwise a cut or shifted number would pass for a smaller one. Writers leave
+    anything in fields that mean nothing to them, so an `optional` one that is unreadable is blank.
     """
     line = line.rstrip().expandtabs()
+    try:
+        texts = _texts(line, start, width, count)
+    except DamageError:
+        if not optional:
+            raise
+        texts = _salvaged(line, start, width, count, optional)
+    values: list[float | None] = []
+    for column, text in enumerate(texts):
+        try:
+            values.append(number(_BARE_EXPONENT.sub("e", text)) if text else None)
+        except DamageError:
+            if column not in optional:
+                raise
+            values.append(None)
+    return values
+
+
+def _texts(line: str, start: int, width: int, count: int) -> list[str]:
     found, at = [], start
     while at < len(line):
         if not (match := _NUMBER.match(line, at)):
@@ -38,15 +64,37 @@ def numbers(line: str, start: int, width: int, count: int) -> list[float | None]
         found.append(match)
         at = match.end()
     if len(found) == count and all(match[2] for match in found):
-        return [number(match[1]) for match in found]
-    values: list[float | None] = [None] * count
+        return [match[1] for match in found]
+    texts = [""] * count
     for match in found:
         column = (match.end() - start - 1) // width
         aligned = (match.end() - start) % width == 0
-        if column >= count or values[column] is not None or not (aligned or match[2]):
+        if column >= count or texts[column] or not (aligned or match[2]):
             raise DamageError(f'"{match[1]}" is cut short or out of its column')
-        values[column] = number(match[1])
-    return values
+        texts[column] = match[1]
+    return texts
+
+
+def _salvaged(
+    line: str, start: int, width: int, count: int, optional: Collection[int]
+) -> list[str]:
+    """Column by column, each from where the last one ended. Only optional ones may be junk."""
+    texts, at = [], start
+    for column in range(count):
+        match = _NUMBER.match(line, at)
+        if not line[at : at + width].strip():
+            texts.append("")
+            at += width
+        elif match and match[2] and abs(match.end() - at - width) <= 1:
+            texts.append(match[1])
+            at = match.end()
+        elif column in optional:
+            texts.append("")
+            at += width
+        else:
+            # The strict reading names the cause.
+            return _texts(line, start, width, count)
+    return texts
 
 
 def regular_numbers(text: str) -> list[float | None] | None:

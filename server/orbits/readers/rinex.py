@@ -34,7 +34,7 @@ _OTHER_TYPES = {"O": "an observation", "M": "a meteorological", "C": "a clock"}
 _MAX_HEADER_LINES = 5000
 # Twice the longest record, so that one whose first line is lost is still told from its neighbour.
 _MAX_BLOCK_LINES = 24
-_WHOLE_NUMBER_AT_END = re.compile(r"[DdEe][-+]\d{2,3}\s*\Z")
+_WHOLE_NUMBER_AT_END = re.compile(r"([DdEe][-+]\d{2,3}|\d[-+]\d{3})\s*\Z")
 
 
 def read_rinex(lines: Lines, reading: Reading) -> None:
@@ -65,7 +65,9 @@ class _File:
         self._version = int(float(found[1][:9]))
         if self._version not in (2, 3, 4):
             raise BadFileError(f"RINEX version {found[1][:9]} is not supported, only 2 to 4")
-        self._v2_system = _V2_SYSTEMS[kind]
+        # Version 2.12 may name the constellation in the next field, as version 3 does.
+        named = first_line[40:41].upper()
+        self._v2_system = named if kind == "N" and named in _SYSTEMS else _V2_SYSTEMS[kind]
         reading.found_format(f"RINEX {found[1][:9]}")
 
     def read(self, lines: Lines) -> tuple[int, str] | None:
@@ -133,8 +135,8 @@ class _File:
     def _system(self, block: Block) -> str:
         """The constellation's letter, or nothing if this is no record."""
         line = block[0][1]
-        if self._version == 2:
-            return self._v2_system if line[:2].strip().isdigit() else ""
+        if self._version == 2 and line[:2].strip().isdigit():
+            return self._v2_system
         name = line[6:7] if self._version == 4 else line[0] if line[1:3].strip().isdigit() else ""
         return name.upper() if name.upper() in _SYSTEMS else ""
 

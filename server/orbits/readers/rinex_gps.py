@@ -8,7 +8,7 @@ from typing import NamedTuple
 from server.errors import printable
 from server.orbits import gps
 from server.orbits.gnsstime import HOUR_S, LAST_YEAR, WEEK_S, GpsTime
-from server.orbits.qzss import QzssEphemeris
+from server.orbits.qzss import PRN_OFFSET, QzssEphemeris
 from server.orbits.readers.fortran import numbers, regular_numbers
 from server.orbits.readers.reading import DamageError
 
@@ -26,7 +26,7 @@ FIELDS = (
     ("sent", "fit", "spare", "spare"),
 )
 _EPOCH = re.compile(
-    r"(?:[A-Za-z]? ?(\d{1,2})| +) +(\d{1,4}) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?(?:\.\d)?)",
+    r"(?:[A-Za-z]? ?(\d{1,3})| +) +(\d{1,4}) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?(?:\.\d)?)",
     re.ASCII,
 )
 
@@ -71,18 +71,21 @@ def _date(texts: tuple[str, ...], version: int) -> GpsTime | None:
 
 def read_values(block: Block, version: int, shape: Shape) -> Parsed:
     """The satellite, the date on the first line, and every field by name."""
-    count, indent = len(shape.lines), 3 if version == 2 else 4
+    count = len(shape.lines)
     if len(block) < count:
         raise DamageError(f"the record has {len(block)} of its {count} lines")
     svid, date, start = epoch(block[0][1], version)
+    # Version 2.12 gives some constellations a letter or a third digit, and a column for it.
+    indent = 3 if version == 2 and block[0][1][2] == " " else 4
     texts = [line[indent:].rstrip().ljust(4 * WIDTH) for _, line in block[1:count]]
     text = block[0][1][start:].rstrip().ljust(3 * WIDTH) + "".join(texts)
     found = regular_numbers(text) if len(text) == WIDTH * len(shape.names) else None
     if found is None:
         found = []
         for names, (line_number, line) in zip(shape.lines, block, strict=False):
+            optional = [at for at, name in enumerate(names) if name in shape.if_blank]
             try:
-                found += numbers(line, indent if found else start, WIDTH, len(names))
+                found += numbers(line, indent if found else start, WIDTH, len(names), optional)
             except DamageError as error:
                 raise DamageError(f"{error} (line {line_number})") from None
     given = {n: value for n, value in zip(shape.names, found, strict=True) if value is not None}
@@ -121,6 +124,7 @@ def parse_qzss(block: Block, version: int) -> QzssEphemeris:
     values |= {"iode_again": values["iode"], "long_fit": 0}
     values["ura"] = gps.ura_index(values["accuracy"])
     raw = QzssEphemeris.table.quantise(values)
+    svid -= PRN_OFFSET * (svid > PRN_OFFSET)
     return QzssEphemeris(svid, toe, raw, time_sent(values, toe))
 
 

@@ -112,7 +112,7 @@ def parse_glonass(block: Block, version: int) -> GlonassEphemeris:
     v |= {"tau": -v["clock"], "tb": moscow_time_of_day_s(epoch)}
     v |= {"model": 1, "delta_tau": 0, "accuracy": _ASSUMED_FT}
     if len(block) > len(GLONASS.lines):
-        status, delay_s, accuracy, flags = numbers(block[4][1], 4, WIDTH, 4)
+        status, delay_s, accuracy, flags = numbers(block[4][1], 4, WIDTH, 4, range(4))
         if status is not None and 0 <= status < 2**9:
             v["model"] = int(status) >> 7
         if delay_s is not None and abs(delay_s) < 15.5 * 2**-30:

@@ -31,14 +31,14 @@ def parse_parameters(gnss: str, kind: str, block: Block) -> Record | None:
     if kind == "ION" and len(block) >= 3:
         _, sent, start = epoch(block[0][1], 4)
         values = numbers(block[0][1], start, WIDTH, 3) + numbers(block[1][1], 4, WIDTH, 4)
-        values += numbers(block[2][1], 4, WIDTH, 4)[:1]
+        values += numbers(block[2][1], 4, WIDTH, 4, (1, 2, 3))[:1]
         return _IONOSPHERES[gnss].seen_at(sent, _all_given(values))
     if kind == "STO" and len(block) >= 2:
         _, reference, start = epoch(block[0][1], 4)
         offset = _OFFSETS.get(block[0][1][start:].upper().strip()[:4])
         if offset is None or offset.gnss != gnss:
             return None
-        sent_s, a0, a1 = _all_given(numbers(block[1][1], 4, WIDTH, 4)[:3])
+        sent_s, a0, a1 = _all_given(numbers(block[1][1], 4, WIDTH, 4, (3,))[:3])
         # The reference time lies up to four days after the transmission.
         sent = reference.plus(-2 * DAY_S)
         if abs(sent_s) < 2 * WEEK_S:

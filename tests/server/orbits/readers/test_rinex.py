@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 from server.errors import BadFileError
 from server.orbits.gps import GpsEphemeris
 from server.orbits.readers import read_file, reading
+from server.orbits.readers.fortran import numbers
+from server.orbits.readers.reading import DamageError
 from server.orbits.screening import screen
 from server.simulator.constellation import write_rinex
 from tests.support.sky import NOW, SKY, toe
@@ -178,3 +180,59 @@ def test_too_many_records_are_refused(monkeypatch):
     monkeypatch.setattr(reading, "MAX_RECORDS", 2)
     with pytest.raises(BadFileError, match="more than 2 records"):
         read(TEXT)
+
+
+@pytest.mark.parametrize(
+    "junk",
+    [
+        " 0.693297437611-309",
+        "-0.693297437611+123",
+        "0.693297437611D-309",
+        " 0.693297437611D+300",
+        " .693297437611D+100",
+        " 0.100000000000D+39",
+        "*" * 19,
+        "                NaN",
+        "     -1.#QNAN0e+000",
+        " 0.6932",
+    ],
+)
+@pytest.mark.parametrize("text", [TEXT, version_2()], ids=["3", "2"])
+def test_anything_in_a_spare_field_costs_nothing(text, junk):
+    spoiled, count = re.subn(r"(?m)(?<=4\.0{12}[DE]\+00).{38}$", junk * 2, text)
+    result = read(spoiled)
+    assert (count, keys(result), result.damage) == (3, KEYS, [])
+    assert result.records[0].sent == RECORDS[0].sent
+
+
+@pytest.mark.parametrize("junk", ["*" * 19, " 0.693297437611+309", " 0.693297437611D+309"])
+def test_a_spare_field_between_others_leaves_them_whole(junk):
+    line = f"    {1.5:19.12E}{junk}{-2.5:19.12E}{3.5:19.12E}"
+    assert numbers(line, 4, 19, 4, optional=[1]) == [1.5, None, -2.5, 3.5]
+    with pytest.raises(DamageError):
+        numbers(line, 4, 19, 4, optional=[0])
+
+
+@pytest.mark.parametrize(
+    ("kind", "start", "indent"),
+    [
+        ("N: GNSS NAV DATA    J: QZSS", "J03 2026 03 04 14 00 00", 4),
+        ("N: GNSS NAV DATA    J: QZSS", "J03 26  3  4 14  0  0.0", 4),
+        ("N                   J", "J 3 26  3  4 14  0  0.0", 4),
+        ("NAVIGATION DATA", "J 3 26  3  4 14  0  0.0", 4),
+        ("N                   J", " 3 26  3  4 14  0  0.0", 3),
+        ("J: QZSS NAV DATA", " 3 26  3  4 14  0  0.0", 3),
+        ("J: QZSS NAV DATA", "195 26  3  4 14  0  0.0", 4),
+    ],
+)
+def test_qzss_in_version_2_12(kind, start, indent):
+    first, *rest = BODY.splitlines()[:8]
+    lines = [f"{'     2.12':20}{kind:40}RINEX VERSION / TYPE", f"{'':60}END OF HEADER"]
+    lines += [start + first[23:], *(line[4 - indent :] for line in rest), ""]
+    (record,) = read("\n".join(lines)).records
+    assert (record.name, record.epoch, record.raw) == ("J03", toe(2), RECORDS[0].raw)
+
+
+def test_a_file_has_one_vote_on_leap_seconds():
+    later = write_rinex([SKY.ephemeris(1, toe(26))], NOW)
+    assert [record.kind for record in read(TEXT + later).records].count("leap_seconds") == 1
