@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, replace
-from datetime import timedelta
 from math import ceil, radians, tau
 
 from server.orbits import gps
-from server.orbits.gnsstime import GPS_EPOCH, HOUR_S, GpsTime, LeapTable
+from server.orbits.gnsstime import HOUR_S, GpsTime, LeapTable
 from server.orbits.gps import GpsEphemeris
 from server.orbits.kepler import EARTH_RATE_RAD_PER_S, Kepler, Vector
-from server.orbits.readers.rinex_gps import FIELDS
+from server.orbits.writer import rinex_text
 
 _STEP_S = 2 * HOUR_S
 _PLANES = 6
@@ -67,27 +66,10 @@ def write_rinex(ephemerides: Iterable[GpsEphemeris], date: GpsTime) -> str:
     """Version 3, with ionosphere, UTC and leap seconds for that date in the header."""
     leaps = LeapTable()
     header = [
-        ("     3.04           N: GNSS NAV DATA    G: GPS", "RINEX VERSION / TYPE"),
         ("SYNTHETIC ORBITS MADE BY FIRSTFIX. NOT FOR REAL RECEIVERS", "COMMENT"),
         ("GPSA   1.1176E-08  7.4506E-09 -5.9605E-08 -5.9605E-08", "IONOSPHERIC CORR"),
         ("GPSB   9.0112E+04  1.6384E+04 -1.9661E+05 -6.5536E+04", "IONOSPHERIC CORR"),
         (f"GPUT  1.8626451492E-09 3.552713679E-15 405504 {date.week:4d}", "TIME SYSTEM CORR"),
         (f"{leaps.offset_s(leaps.to_utc(date)):6d}", "LEAP SECONDS"),
-        ("", "END OF HEADER"),
     ]
-    lines = [f"{text:60}{label}" for text, label in header]
-    for ephemeris in ephemerides:
-        toe = ephemeris.epoch
-        values = dict(ephemeris.values) | {
-            "week": toe.week,
-            "accuracy": 2.0,
-            "sent": ephemeris.issued - (toe - toe.tow_s),
-            "fit": ephemeris.half_fit_s * 2 / HOUR_S,
-            "spare": 0,
-        }
-        toc = GPS_EPOCH + timedelta(seconds=toe.nearest(values["toc"]))
-        start = f"{ephemeris.name} {toc:%Y %m %d %H %M %S}"
-        for names in FIELDS:
-            lines.append(start + "".join(f"{values[name]:19.12E}" for name in names))
-            start = "    "
-    return "\n".join(lines) + "\n"
+    return rinex_text(header, ephemerides)
