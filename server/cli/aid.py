@@ -1,10 +1,7 @@
 """`firstfix aid`: orbit files to aiding, with no server and no database."""
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime
-from itertools import chain
 from pathlib import Path
 
 import click
@@ -13,12 +10,12 @@ from server.aiding import mga
 from server.aiding.aid import build_ini
 from server.aiding.catalog import Catalog
 from server.aiding.snapshot import SATELLITES_FOR_A_FIX, Snapshot, build_snapshot
-from server.cli import options
-from server.cli.files import read_input, shown, tell, write_output
-from server.errors import BadFileError, FirstfixError
-from server.orbits.gnsstime import LeapTable, format_utc, parse_utc
-from server.orbits.readers import read_file
-from server.orbits.records import GNSS_LETTERS, Ephemeris, Record, distinct
+from server.cli import options, orbit_files
+from server.cli.files import tell, write_output
+from server.errors import FirstfixError
+from server.orbits.gnsstime import format_utc
+from server.orbits.outlook import CONSTELLATIONS, Outlook
+from server.orbits.records import GNSS_LETTERS, Ephemeris, Record
 from server.orbits.screening import explain, screen
 from server.ubx.ini import Position
 
@@ -43,13 +40,9 @@ _POSITION_ACCURACY_M = 300_000
     "--gnss", default="gps", metavar="LIST", help="With mga, any of gps,gal,bds,glo,qzss."
 )
 @click.option(
-    "-o",
-    "--output",
-    required=True,
-    type=click.Path(path_type=Path),
-    metavar="FILE",
-    help="Where to write, or - for standard output.",
+    "--predict", is_flag=True, help="Predict the ephemerides that the files lack, up to 14 days on."
 )
+@options.output
 def command(
     files: tuple[Path, ...],
     at: str | None,
@@ -57,6 +50,7 @@ def command(
     lon: float | None,
     form: str,
     gnss: str,
+    predict: bool,
     output: Path,
 ) -> None:
     """Turn orbit files into UBX aiding, with no server.
@@ -68,24 +62,25 @@ def command(
     Example:
       firstfix aid brdc0010.23n.gz --at 2023-01-01T12:00 --lat 43.6 --lon 1.5 -o aid.ubx
     """
-    wanted = _constellations(gnss, form)
+    wanted = orbit_files.gnss_option(gnss, GNSS_LETTERS)
+    if form == "aid" and wanted != ["gps"]:
+        cause = "the aid format carries only gps. Add --format mga"
+        raise click.BadParameter(cause, param_hint="--gnss")
     position = _position(lat, lon)
-    if output.is_file() and any(path.exists() and output.samefile(path) for path in files):
-        raise click.BadParameter("it is one of the input files", param_hint="-o")
-    try:
-        chosen = parse_utc(at) if at is not None else None
-    except ValueError as error:
-        raise click.BadParameter(str(error), param_hint="--at") from None
+    orbit_files.refuse_to_overwrite(files, output)
+    chosen = orbit_files.time_option(at)
 
-    with _no_collection():
-        readings = (_read(path, chosen or datetime.now(UTC), wanted) for path in files)
-        records = distinct(chain.from_iterable(readings))
+    with orbit_files.no_collection():
+        records = orbit_files.read_records(files, chosen or datetime.now(UTC), wanted)
         withheld = screen(records)
     for line in explain(withheld):
         click.echo(line, err=True)
     catalog = Catalog(records, withheld)
+    outlook = _outlook(records, catalog, chosen or datetime.now(UTC), wanted) if predict else None
     utc = chosen or datetime.now(UTC)
     snapshot = build_snapshot(catalog, utc, clock_trusted=chosen is not None)
+    if outlook and not snapshot.clock_fault:
+        snapshot = _filled(snapshot, catalog, outlook)
     _check(snapshot, catalog, any(isinstance(record, Ephemeris) for record in records))
     if form == "aid":
         start = [build_ini(catalog.leaps.to_gps(utc), _TIME_ACCURACY_S, position)]
@@ -105,28 +100,42 @@ def command(
             f"Warning: no valid orbits of {', '.join(missing)} are in these files.", err=True
         )
     write_output(output, b"".join(frames))
-    counts = f"{len(messages.ephemerides)} ephemerides and {len(messages.almanacs)} almanacs"
+    predicted = sum(s.ephemeris.predicted for s in snapshot.satellites if s.ephemeris)
+    share = f" ({predicted} predicted)" if predict else ""
+    counts = f"{len(messages.ephemerides)} ephemerides{share} and {len(messages.almanacs)} almanacs"
     tell(output, f"time, {counts} for {format_utc(utc)}", [], err=True)
 
 
-@contextmanager
-def _no_collection() -> Iterator[None]:
-    """Records hold no cycles, and looking for some takes a tenth of the time."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.enable()
+def _outlook(records: list[Record], catalog: Catalog, utc: datetime, gnss: list[str]) -> Outlook:
+    # Imported late, so that aiding from the broadcast alone does not wait for NumPy.
+    from server.cli import forecasting
+    from server.forecast.ephemerides import outlook_of
+
+    now, known = catalog.leaps.to_gps(utc), [name for name in gnss if name in CONSTELLATIONS]
+    # A little past the time, which moves on meanwhile.
+    forecast = forecasting.forecast_with_progress(records, catalog.withheld, now, 0.1, known)
+    outlook = outlook_of(forecast)
+    forecasting.tell_left_out(outlook.left_out)
+    for shortfall in forecasting.shortfalls(forecast, records, known):
+        click.echo(f"Warning: {shortfall}.", err=True)
+    if others := [name for name in gnss if name not in known]:
+        click.echo(f"Warning: {' and '.join(others)} cannot be predicted.", err=True)
+    return outlook
 
 
-def _constellations(text: str, form: str) -> list[str]:
-    names = [name.strip() for name in text.lower().split(",")]
-    if not set(names) <= GNSS_LETTERS.keys():
-        raise click.BadParameter(f"choose from {', '.join(GNSS_LETTERS)}", param_hint="--gnss")
-    if form == "aid" and set(names) != {"gps"}:
-        cause = "the aid format carries only gps. Add --format mga"
-        raise click.BadParameter(cause, param_hint="--gnss")
-    return names
+def _filled(snapshot: Snapshot, catalog: Catalog, outlook: Outlook) -> Snapshot:
+    """With a prediction for each satellite that has no valid broadcast and is not unhealthy."""
+    now = catalog.leaps.to_gps(snapshot.built)
+    gaps = (s.id for s in snapshot.satellites if not s.ephemeris and s.healthy is not False)
+    predicted = (outlook.tracks[gap].ephemeris_at(now) for gap in gaps if gap in outlook.tracks)
+    both = Catalog(filter(None, predicted), catalog.withheld, catalog.extent, base=catalog)
+    filled = build_snapshot(both, snapshot.built, clock_trusted=True)
+    # An almanac has no room for the mark of a prediction, so none is derived from one.
+    return replace(
+        filled,
+        aid=replace(filled.aid, almanacs=snapshot.aid.almanacs),
+        mga=replace(filled.mga, almanacs=snapshot.mga.almanacs),
+    )
 
 
 def _position(lat: float | None, lon: float | None) -> Position | None:
@@ -139,15 +148,6 @@ def _position(lat: float | None, lon: float | None) -> Position | None:
     if not abs(lon) <= 180:
         raise click.UsageError(f"--lon {lon:g} is beyond 180 degrees.")
     return Position(lat, lon, None, _POSITION_ACCURACY_M)
-
-
-def _read(path: Path, utc: datetime, gnss: list[str]) -> list[Record]:
-    try:
-        reading = read_file(read_input(path), LeapTable().to_gps(utc), gnss)
-    except BadFileError as error:
-        raise FirstfixError(f"{shown(path)}: {error}.") from None
-    tell(path, reading.summary(), reading.damage, err=True)
-    return reading.records
 
 
 def _check(snapshot: Snapshot, catalog: Catalog, has_ephemerides: bool) -> None:

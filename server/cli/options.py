@@ -18,6 +18,14 @@ clock = click.option(
 files = click.argument(
     "files", nargs=-1, required=True, metavar="FILE...", type=click.Path(path_type=Path)
 )
+output = click.option(
+    "-o",
+    "--output",
+    required=True,
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Where to write, or - for standard output.",
+)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
