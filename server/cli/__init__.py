@@ -12,6 +12,7 @@ _MODULES = {
     "serve": "serve",
     "import": "import_",
     "aid": "aid",
+    "predict": "predict",
     "status": "status",
     "receivers": "receivers",
     "flash": "flash",
