@@ -12,12 +12,61 @@ from geodesy.model import Convention, Datum, Ellipsoid
 
 _NUMBERS = "a", "rf", "dx", "dy", "dz", "rx", "ry", "rz", "scale", "accuracy"
 _KEYS = "ellipsoid", *_NUMBERS, "convention"
+LONGLAT = "longlat", "latlong", "lonlat", "latlon"
+_PROJ_KEY = re.compile(
+    r"proj|towgs84|ellps|datum|a|b|rf|R|(?:lat|lon)_(?:[012]|ts)|lonc|[xyk]_0|k|alpha|gamma|zone"
+    r"|south|units|to_meter|axis|no_defs|no_uoff|type|wktext"
+)
 _KEY = re.compile(r"(?<![a-z])([a-z]+) *=", re.IGNORECASE)
 
 
 def plain(name: str) -> str:
-    """A name without its case, spaces and punctuation."""
-    return "".join(filter(str.isalnum, name.casefold()))
+    """A name without its case, spaces and punctuation. The plus of CH1903+ counts."""
+    return "".join(filter(str.isalnum, name.casefold().replace("1903+", "1903plus")))
+
+
+def is_proj_string(text: str) -> bool:
+    return bool(re.search(r"\b(?:towgs84|proj) *=", text, re.IGNORECASE))
+
+
+def proj_terms(text: str) -> dict[str, str]:
+    """A plus may be missing, as it is from a URL that was not escaped."""
+    terms = {}
+    for word in re.sub(r" *([=,]) *", r"\1", text.replace("\u2212", "-")).split():
+        key, _, value = word.removeprefix("+").partition("=")
+        key = key if key == "R" else key.lower()
+        # Other terms, such as init and nadgrids, name files, which a client of the API must not.
+        if not _PROJ_KEY.fullmatch(key) or not re.fullmatch(r"[\w.,+-]*", value):
+            advice = "Give a projection, an ellipsoid and +towgs84, or an EPSG code."
+            raise GeodesyError(f"{quoted(word)} is not taken in a PROJ string. {advice}")
+        if key in terms:
+            raise GeodesyError(f"{quoted(key)} is given twice.")
+        terms[key] = value
+    return terms
+
+
+def proj_datum(text: str) -> Datum:
+    """From a string such as `+ellps=airy +towgs84=375,-111,431`."""
+    from pyproj import get_ellps_map
+
+    terms = proj_terms(text)
+    if terms.get("proj", "longlat") not in LONGLAT:
+        raise GeodesyError(f"{quoted(text)} is a grid, and not a datum.")
+    if "towgs84" not in terms:
+        raise GeodesyError("+proj is not a parameter of a datum. Add +towgs84.", "towgs84")
+    if len(values := terms["towgs84"].split(",")) not in (3, 7):
+        raise GeodesyError("+towgs84 takes three or seven numbers.", "towgs84")
+    known = {name.lower(): shape for name, shape in get_ellps_map().items()}
+    shape: Mapping[str, object] = {"a": terms["R"], "b": terms["R"]} if "R" in terms else terms
+    shape = shape if "a" in shape else known.get(terms.get("ellps", "").lower(), {})
+    if not shape.keys() & {"rf", "b"}:
+        message = "+towgs84 needs the datum's ellipsoid: +ellps=airy, or +a with +rf or +b."
+        raise GeodesyError(message, "ellipsoid")
+    a = _number("a", shape["a"])
+    gap = a - _number("b", shape.get("b", a))
+    figures = dict(zip(("dx", "dy", "dz", "rx", "ry", "rz", "scale"), values, strict=False))
+    rf = shape.get("rf", gap and a / gap)
+    return custom_datum({**figures, "a": a, "rf": rf, "convention": "position-vector"})
 
 
 def parameters_in(text: str) -> dict[str, object]:

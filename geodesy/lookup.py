@@ -9,19 +9,24 @@ from functools import cache
 
 from geodesy import tables
 from geodesy.angles import check_angle, wrapped
-from geodesy.custom import custom_datum, parameters_in, plain
+from geodesy.custom import custom_datum, is_proj_string, parameters_in, plain, proj_datum
 from geodesy.errors import GeodesyError, listed, quoted
-from geodesy.model import Datum
+from geodesy.model import WORLD, Datum
 
 DatumKey = Datum | int | str | Mapping[str, object]
 
 _MAX_TEXT = 400
 _MAX_SUGGESTIONS = 8
 _WGS84_WITH_HEIGHT = "EPSG:4979"
+_OGC = r"(?:urn:(?:x-)?ogc:def:crs:|https?://www.opengis.net/def/crs/)"
+_CODE = re.compile(
+    rf"(?:{_OGC}?(EPSG|ESRI)(?:[:/][\d.]*[:/]|[: _-]*))?([0-9]{{4,6}})", re.IGNORECASE
+)
+_CRS84 = re.compile(rf"{_OGC}OGC[:/][\d.]*[:/]CRS84h?", re.IGNORECASE)
 
 
 def get_datum(key: DatumKey, *, corrected: bool = False) -> Datum:
-    """By index, code, full name or EPSG code; or a custom datum, by its parameters.
+    """By index, code, name or EPSG code; or a custom datum, by its parameters.
 
     With `corrected`, a row that is known to be wrong comes with the right figures.
     """
@@ -41,7 +46,7 @@ def search_datums(text: str = "", *, at: tuple[float, float] | None = None) -> l
 
     With `at`, a latitude and longitude: those whose area holds it, the smallest area first.
     """
-    _check_length(text)
+    check_length(text)
     wanted = _words(text)
     found = [
         datum
@@ -53,39 +58,65 @@ def search_datums(text: str = "", *, at: tuple[float, float] | None = None) -> l
     lat, lon = check_angle(at[0], "lat"), wrapped(check_angle(at[1], "lon"))
     return sorted(
         (datum for datum in found if datum.area.contains(lat, lon)),
-        key=lambda datum: datum.area.width_deg * (datum.area.north - datum.area.south),
+        key=lambda datum: datum.area.size,
     )
 
 
-def _check_length(text: str) -> None:
+def check_length(text: str) -> None:
     if len(text) > _MAX_TEXT:
         raise GeodesyError(f"{quoted(text)} is longer than {_MAX_TEXT} characters.")
 
 
 def _by_text(text: str) -> Datum:
-    _check_length(text)
+    check_length(text)
     if "=" in text:
-        return custom_datum(parameters_in(text))
-    datums = tables.datums()
-    if text.isdecimal() and int(text) < len(datums):
-        return datums[int(text)]
-    matches = _keys().get(plain(f"EPSG:{text}" if text.isdecimal() else text))
+        return proj_datum(text) if is_proj_string(text) else custom_datum(parameters_in(text))
+    matches = rows_named(text)
     if not matches:
         raise GeodesyError(f"There is no datum {quoted(text)}. {_advice(text)}")
-    # Some rows repeat another under a second index.
-    if len({(d.ellipsoid, d.shift_m, d.area) for d in matches}) > 1:
-        raise GeodesyError(f"{quoted(text)} fits several datums. Choose {_choices(matches)}.")
+    if len(matches) > 1:
+        advice = "Choose {}." if _CODE.fullmatch(text) else "Did you mean {}?"
+        raise GeodesyError(
+            f"{quoted(text)} fits several datums. {advice.format(_choices(matches))}"
+        )
     return matches[0]
+
+
+def rows_named(text: str) -> list[Datum]:
+    """The receiver's rows that have this index, code or name."""
+    datums = tables.datums()
+    if text.isdecimal() and int(text) < len(datums):
+        return [datums[int(text)]]
+    matches = _keys().get(plain(text)) or _keys().get(plain(registry_code(text) or "")) or []
+    # Some rows repeat another under a second index.
+    distinct = {(d.ellipsoid, d.shift_m, d.area): d for d in reversed(matches)}
+    return [datum for datum in dict.fromkeys(matches) if datum in distinct.values()]
+
+
+def registry_code(text: str) -> str | None:
+    """From a number, a code, an OGC URN or URL, or an everyday name."""
+    if found := _CODE.fullmatch(text):
+        return f"{(found[1] or 'EPSG').upper()}:{found[2]}"
+    return "EPSG:4326" if _CRS84.fullmatch(text) else _everyday().get(plain(text))
+
+
+@cache
+def _everyday() -> dict[str, str]:
+    return {plain(name): meaning for name, meaning in tables.everyday_names().items()}
 
 
 @cache
 def _keys() -> dict[str, list[Datum]]:
     keys = {plain(_WGS84_WITH_HEIGHT): [tables.datums()[0]]}
+    families: dict[str, list[Datum]] = {}
     for datum, row in zip(tables.datums(), tables.rows("datums"), strict=True):
         names = datum.code, datum.name, datum.crs, datum.transformation, *row["aliases"].split()
         for name in filter(None, names):
             keys.setdefault(plain(name), []).append(datum)
-    return keys
+        # Such as "Tokyo", from "Tokyo - Okinawa".
+        if datum.area != WORLD:
+            families.setdefault(plain(datum.name.partition("- ")[0]), []).append(datum)
+    return families | keys
 
 
 def _words(text: str) -> list[str]:
@@ -104,7 +135,7 @@ def _advice(text: str) -> str:
         return f"Indexes run from 0 to {len(tables.datums()) - 1}."
     if near := similar_datums(text):
         return f"Did you mean {_choices(near)}?"
-    return "Give a code such as WGS84 or CH95, an index or an EPSG code from the list of datums."
+    return "Give a code such as WGS84 or CH95, a name such as OSGB36, or an EPSG code."
 
 
 def similar_datums(text: str) -> list[Datum]:

@@ -1,6 +1,7 @@
 """What a datum is: an ellipsoid, seven parameters to WGS 84, and where and how well they hold."""
 
 from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
 from typing import Any, Literal
 
 from geodesy.errors import GeodesyError, quoted
@@ -52,6 +53,16 @@ class Area:
     def width_deg(self) -> float:
         return self.east - self.west + (360 if self.west > self.east else 0)
 
+    @property
+    def size(self) -> float:
+        """In square degrees, which serve to compare boxes."""
+        return self.width_deg * (self.north - self.south)
+
+    @property
+    def centre(self) -> tuple[float, float]:
+        """Latitude and longitude."""
+        return (self.south + self.north) / 2, (self.west + self.width_deg / 2 + 180) % 360 - 180
+
     def contains(self, lat_deg: Any, lon_deg: Any) -> Any:
         """For numbers or NumPy arrays."""
         east_of, west_of = lon_deg >= self.west, lon_deg <= self.east
@@ -67,6 +78,22 @@ class Area:
 
 
 WORLD = Area(-180, -90, 180, 90)
+
+
+@dataclass(frozen=True, slots=True)
+class Outline:
+    """A polygon, by the longitude and latitude of its corners."""
+
+    corners: tuple[tuple[float, ...], ...]
+
+    def contains(self, lat_deg: Any, lon_deg: Any) -> Any:
+        """A line from a point inside crosses the edge an odd number of times."""
+        inside: Any = False
+        for (x1, y1), (x2, y2) in pairwise([*self.corners, self.corners[0]]):
+            if y1 != y2:
+                is_west = lon_deg < x1 + (lat_deg - y1) * ((x2 - x1) / (y2 - y1))
+                inside = inside ^ (((y1 > lat_deg) != (y2 > lat_deg)) & is_west)
+        return inside
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,12 +1,6 @@
 """PROJ pipelines. They are spelled out, because `+towgs84` would leave heights unchanged."""
 
-from functools import lru_cache
-from typing import TYPE_CHECKING
-
-from geodesy.model import Datum
-
-if TYPE_CHECKING:
-    from pyproj import Transformer
+from geodesy.model import Datum, Ellipsoid
 
 
 def pipeline(source: Datum, target: Datum, from_ecef: bool, to_ecef: bool) -> str:
@@ -28,21 +22,17 @@ def pipeline(source: Datum, target: Datum, from_ecef: bool, to_ecef: bool) -> st
     return " +step ".join(["+proj=pipeline", *filter(None, steps)])
 
 
-@lru_cache(maxsize=256)
-def transformer(text: str) -> "Transformer":
-    # Imported late, so that a program which only looks datums up does not wait for PROJ.
-    from pyproj import Transformer
-
-    return Transformer.from_pipeline(text)
-
-
 def _terms(**values: float) -> str:
     return " ".join(f"+{key}={float(value)!r}".removesuffix(".0") for key, value in values.items())
 
 
+def figure(ellipsoid: Ellipsoid) -> str:
+    a, rf = ellipsoid.a_m, ellipsoid.inverse_flattening
+    return _terms(a=a, rf=rf) if rf else _terms(a=a, b=a)
+
+
 def _cart(datum: Datum) -> str:
-    a, rf = datum.ellipsoid.a_m, datum.ellipsoid.inverse_flattening
-    return f"+proj=cart {_terms(a=a, rf=rf) if rf else _terms(a=a, b=a)}"
+    return f"+proj=cart {figure(datum.ellipsoid)}"
 
 
 def _helmert(datum: Datum) -> str:

@@ -5,6 +5,9 @@ from typing import Any
 
 GEODETIC = "lat", "lon", "height"
 ECEF = "x", "y", "z"
+GRID = "easting", "northing", "height"
+# These axes hold text, and all others numbers.
+TEXT_AXES = "zone", "mgrs"
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +28,9 @@ class Caveat:
         return self.message
 
 
+WRAPPED = Caveat("longitude_over_180", "A longitude over 180 was read as east of Greenwich.")
+
+
 def _coordinate(name: str) -> property:
     def get(result: "Result") -> Any:
         if name not in result.axes:
@@ -36,12 +42,17 @@ def _coordinate(name: str) -> property:
 
 @dataclass(frozen=True, slots=True)
 class Result:
-    """`coordinates` are floats or arrays, as the input was, in the order of `axes`."""
+    """`coordinates` are floats or arrays, as the input was, in the order of `axes`.
 
-    coordinates: tuple[Any, Any, Any]
-    axes: tuple[str, str, str]
+    `unit` is that of the horizontal coordinates. `method` is for people to read.
+    """
+
+    coordinates: tuple[Any, ...]
+    axes: tuple[str, ...]
     accuracy_m: float | None
     warnings: tuple[Caveat, ...]
+    method: str = ""
+    unit: str = "degree"
 
     lat_deg = _coordinate("lat")
     lon_deg = _coordinate("lon")
@@ -49,3 +60,7 @@ class Result:
     x_m = _coordinate("x")
     y_m = _coordinate("y")
     z_m = _coordinate("z")
+    easting = _coordinate("easting")
+    northing = _coordinate("northing")
+    zone = _coordinate("zone")
+    mgrs = _coordinate("mgrs")

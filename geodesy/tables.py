@@ -3,7 +3,7 @@
 import os
 from functools import cache
 
-from geodesy.model import Area, Datum, Ellipsoid, Erratum, Triple
+from geodesy.model import Area, Datum, Ellipsoid, Erratum, Outline, Triple
 
 Row = dict[str, str]
 
@@ -35,6 +35,23 @@ def datums() -> tuple[Datum, ...]:
         for row in rows("errata")
     }
     return tuple(_datum(row, errata.get(row["code"])) for row in rows("datums"))
+
+
+@cache
+def everyday_names() -> dict[str, str]:
+    """Each with the code or the name that it stands for."""
+    return {name: row["means"] for row in rows("names") for name in row["names"].split(", ")}
+
+
+@cache
+def outlines() -> dict[str, tuple[Outline, ...]]:
+    found: dict[str, tuple[Outline, ...]] = {}
+    for row in rows("outlines"):
+        corners = (tuple(map(float, corner.split(","))) for corner in row["corners"].split())
+        outline = Outline(tuple(corners))
+        for code in row["codes"].split():
+            found[code] = (*found.get(code, ()), outline)
+    return found
 
 
 def correction(code: str) -> str:

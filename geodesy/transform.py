@@ -1,41 +1,33 @@
-"""Conversion between two datums, by way of WGS 84."""
+"""Conversion from one system to another, for numbers or arrays."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from math import hypot, isfinite
 from typing import TYPE_CHECKING, Any
 
-from geodesy.angles import check_angle, wrapped
+from geodesy import limits
+from geodesy.direct import Direct
 from geodesy.errors import GeodesyError, listed
-from geodesy.lookup import DatumKey, get_datum
-from geodesy.model import WORLD, Datum
-from geodesy.pipeline import pipeline, transformer
-from geodesy.result import ECEF, GEODETIC, Caveat, Result
+from geodesy.forms import Arrays
+from geodesy.lookup import DatumKey
+from geodesy.result import ECEF, TEXT_AXES, Result
+from geodesy.systems import System, get_system
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-# From far below any mine to beyond the geostationary orbit.
-MIN_HEIGHT_M = -100_000
-MAX_HEIGHT_M = 40_000_000
-# PROJ's step from ECEF to latitude is not iterated. Its error passes half a millimetre near here.
-_EXACT_HEIGHT_M = 200_000
-_HIGH = Caveat(
-    "far_from_surface",
-    "More than 200 km above the ellipsoid, where results lose up to 0.4 m. Is it in metres?",
-)
-_WRAPPED = Caveat("longitude_over_180", "A longitude over 180 was read as east of Greenwich.")
-_VERDICTS = {
-    "wrong": ("known_error", "is wrong", " Use `corrected` for the right figures."),
-    "doubtful": ("doubtful_datum", "is doubtful", ""),
-    "unsourced": ("unsourced_datum", "cannot be checked", ""),
-}
+    from geodesy.route import Route
+
+    _Given = ArrayLike | None
 
 
 class Transform:
-    """Call it with latitude, longitude and ellipsoidal height, or with `from_ecef` X, Y and Z.
+    """Call it with a point's coordinates. The height comes last and may be left out.
 
-    Units are degrees and metres. Numbers give numbers, and arrays or lists give NumPy arrays.
+    They are latitude and longitude; easting and northing; a zone and those two for "UTM"; one
+    reference for "MGRS"; or with `from_ecef` X, Y and Z. Numbers give numbers, and arrays or lists
+    give NumPy arrays.
+
+    `source` and `target` are None unless they are one datum. `pipeline` and `accuracy_m` are None
+    unless both are, with no grid, geoid or `best`. Each result has its own accuracy.
     """
 
     def __init__(
@@ -46,132 +38,59 @@ class Transform:
         corrected: bool = False,
         from_ecef: bool = False,
         to_ecef: bool = False,
+        best: bool = False,
     ) -> None:
-        self.source = _datum(source, "from", corrected)
-        self.target = _datum(target, "to", corrected)
-        self.from_ecef, self.to_ecef = from_ecef, to_ecef
-        self.pipeline = pipeline(self.source, self.target, from_ecef, to_ecef)
-        ends = [self.source, self.target]
-        if self.source == self.target:
-            # No shift is applied, so only an error in the ellipsoid can still matter.
-            right = get_datum(self.source, corrected=True).ellipsoid
-            ends = []
-            doubted = (
-                [self.source] if from_ecef != to_ecef and right != self.source.ellipsoid else []
-            )
+        start = self.from_system = _system(source, "from", corrected, from_ecef)
+        end = self.to_system = _system(target, "to", corrected, to_ecef)
+        self.source: Any = start.datum
+        self.target: Any = end.datum
+        self.from_axes, self.to_axes = start.form.axes, end.form.axes
+        self.from_ecef, self.to_ecef = self.from_axes == ECEF, self.to_axes == ECEF
+        self.pipeline: str | None = None
+        self.accuracy_m: float | None = None
+        self._way: Direct | Route
+        if self.source and self.target and _is_plain(start) and _is_plain(end) and not best:
+            self._way = Direct(self.source, self.target, self.from_ecef, self.to_ecef)
+            self.pipeline, self.accuracy_m = self._way.shift.pipeline, self._way.shift.accuracy_m
         else:
-            doubted = ends
-        self.accuracy_m = _accuracy(ends)
-        self.warnings = tuple(_errata(doubted))
-        self._bounded = [datum for datum in ends if datum.area != WORLD]
+            # It needs NumPy, which takes as long to import as PROJ.
+            from geodesy import route
 
-    def __call__(self, a: "ArrayLike", b: "ArrayLike", c: "ArrayLike | None" = None, /) -> Result:
-        if self.from_ecef and c is None:
-            raise GeodesyError("z is missing.", "z")
-        point = a, b, 0.0 if c is None else c
-        if all(type(value) in (int, float) for value in point):
-            return self._one(*point)
-        return self._many(*point)
+            self._way = route.Route(start, end, best)
+        self.warnings = self._way.warnings
+        self.moves_heights = self._way.moves_heights or self.from_ecef != self.to_ecef
 
-    def _one(self, *point: Any) -> Result:
-        if error := fault(self, *point):
-            raise error
-        a, b, c = map(float, point)
-        extra = [_WRAPPED] if not self.from_ecef and b > 180 else []
-        point = a, wrapped(b) if extra else b, c
-        coordinates = self._run(*point)
-        if not isfinite(sum(coordinates)):
-            raise GeodesyError("PROJ cannot convert this point.")
-        extra += [caveat for caveat, fine in self._checks(point, coordinates) if not fine]
-        return self._result(coordinates, extra)
-
-    def _many(self, *values: Any) -> Result:
-        # NumPy takes as long to import as PROJ, and one point does not need it.
-        import numpy as np
-
+    def __call__(
+        self, a: "ArrayLike", b: "_Given" = None, c: "_Given" = None, d: "_Given" = None, /
+    ) -> Result:
+        axes = self.from_axes
+        point: list[Any] = [a, b, c, d]
+        point, surplus = point[: len(axes)], point[len(axes) :]
+        if any(v is None for v in point[:-1]) or any(v is not None for v in surplus):
+            raise GeodesyError(f"A point in {self.from_system.name} is {listed(axes, 'and')}.")
+        if point[-1] is None:
+            if self.from_ecef:
+                raise GeodesyError("z is missing.", "z")
+            point[-1] = 0.0
+        if isinstance(self._way, Direct) and all(type(value) in (int, float) for value in point):
+            return self._way.convert_one(*point)
+        given, shape = _flat(point, axes)
+        if shape:
+            result = self._way.convert(given)
+            return replace(result, coordinates=tuple(a.reshape(shape) for a in result.coordinates))
+        if isinstance(self._way, Direct):
+            return self._way.convert_one(*(axis.item() for axis in given))
         try:
-            arrays = [np.asarray(value, np.float64) for value in values]
-        except (TypeError, ValueError, OverflowError) as cause:
-            raise GeodesyError(f"Coordinates must be numbers: {cause}") from None
-        # NumPy would pair every element of a column with every element of a row.
-        if len({array.shape for array in arrays} - {()}) > 1:
-            shapes = listed((str(array.shape) for array in arrays if array.shape), "and")
-            raise GeodesyError(f"Arrays of coordinates must be of one shape, not {shapes}.")
-        given = np.broadcast_arrays(*arrays)
-        if any(map(np.ma.is_masked, values)):
-            raise GeodesyError("Some coordinates are masked. Leave those points out.")
-        shape = given[0].shape
-        if not shape:
-            return self._one(*map(float, given))
-        point = [array.reshape(-1) for array in given]
-        is_routine = self._is_routine(point)
-        extra = [] if is_routine else self._screen(point)
-        # pyproj takes an array of one element for a number, and gives a number back.
-        a, b, c = map(np.atleast_1d, self._run(*(p[0] if p.size == 1 else p for p in point)))
-        if not isfinite(a.sum() + b.sum() + c.sum()):
-            index = int(np.isfinite(a + b + c).argmin())
-            raise GeodesyError(f"Point {index}: PROJ cannot convert it.", point=index)
-        extra += [
-            replace(caveat, points=np.flatnonzero(np.logical_not(fine)))
-            for caveat, fine in (() if is_routine else self._checks(point, (a, b, c)))
-            if not np.all(fine)
-        ]
-        return self._result((a.reshape(shape), b.reshape(shape), c.reshape(shape)), extra)
+            result = self._way.convert(given)
+        except GeodesyError as error:
+            raise GeodesyError(str(error).removeprefix("Point 0: "), error.field) from None
+        warnings = tuple(replace(caveat, points=None) for caveat in result.warnings)
+        numbers = tuple(axis.item() for axis in result.coordinates)
+        return replace(result, coordinates=numbers, warnings=warnings)
 
-    def _is_routine(self, point: list[Any]) -> bool:
-        """Whether the extremes alone show that no point earns an error or a warning."""
-        if (
-            self.from_ecef
-            or not point[0].size
-            or any(d.area.west > d.area.east for d in self._bounded)
-        ):
-            return False
-        return all(
-            is_valid(self, *corner)
-            and corner[0] < 90
-            and corner[1] <= 180
-            and all(fine for _, fine in self._checks(corner, None))
-            for corner in ([axis.min() for axis in point], [axis.max() for axis in point])
-        )
-
-    def _screen(self, point: list[Any]) -> list[Caveat]:
-        """Refuses the first bad point, and replaces the longitudes if any is over 180."""
-        import numpy as np
-
-        with np.errstate(over="ignore"):
-            valid = is_valid(self, *point)
-        if not valid.all():
-            index = int(valid.argmin())
-            error = fault(self, *(float(axis[index]) for axis in point))
-            assert error
-            raise GeodesyError(f"Point {index}: {error}", error.field, index)
-        if self.from_ecef or not (over := np.flatnonzero(point[1] > 180)).size:
-            return []
-        point[1] = wrapped(point[1])
-        return [replace(_WRAPPED, points=over)]
-
-    def _run(self, a: Any, b: Any, c: Any) -> tuple[Any, Any, Any]:
-        x, y, z = transformer(self.pipeline).transform(*((a, b) if self.from_ecef else (b, a)), c)
-        return (x, y, z) if self.to_ecef else (y, x, z)
-
-    def _checks(self, point: Any, converted: Any) -> Iterator[tuple[Caveat, Any]]:
-        """Each warning that depends on the place, with where it does not apply."""
-        if not self.from_ecef:
-            lat, lon, height = point
-        elif not self.to_ecef:
-            lat, lon, height = converted
-        else:
-            to_degrees = transformer(pipeline(self.source, self.source, True, False))
-            lon, lat, height = to_degrees.transform(*point)
-        for datum in self._bounded:
-            message = f"Outside the area of use of {datum.code} ({datum.area})."
-            yield Caveat("outside_area", message, datum.code), datum.area.contains(lat, lon)
-        if not self.to_ecef:
-            yield _HIGH, height <= _EXACT_HEIGHT_M
-
-    def _result(self, coordinates: tuple[Any, Any, Any], extra: list[Caveat]) -> Result:
-        axes = ECEF if self.to_ecef else GEODETIC
-        return Result(coordinates, axes, self.accuracy_m, (*self.warnings, *extra))
+    def faults(self, given: Arrays) -> dict[int, GeodesyError]:
+        """Which points of these flat arrays cannot be converted, and why."""
+        return self._way.faults(given)
 
 
 def convert(
@@ -182,60 +101,56 @@ def convert(
     height_m: "ArrayLike" = 0.0,
     *,
     corrected: bool = False,
+    best: bool = False,
 ) -> Result:
-    """A point, or arrays of them, from one datum to another. The height is ellipsoidal."""
-    return Transform(source, target, corrected=corrected)(lat_deg, lon_deg, height_m)
+    """A point, or arrays of them, from one system to another.
 
-
-def is_valid(transform: Transform, a: Any, b: Any, c: Any) -> Any:
-    """For numbers or arrays. NaN fails every comparison, so it is never valid."""
-    if transform.from_ecef:
-        shape, square = transform.source.ellipsoid, a * a + b * b + c * c
-        low, high = shape.b_m + MIN_HEIGHT_M, shape.a_m + MAX_HEIGHT_M
-        return (square >= low**2) & (square <= high**2)
-    on_globe = (a >= -90) & (a <= 90) & (b >= -180) & (b <= 360)
-    return on_globe & (c >= MIN_HEIGHT_M) & (c <= MAX_HEIGHT_M)
+    From a grid, give easting and northing. "MGRS", and "UTM" without a zone, need a `Transform`.
+    """
+    transform = Transform(source, target, corrected=corrected, best=best)
+    if transform.from_axes[0] in TEXT_AXES:
+        axes = listed(transform.from_axes, "and")
+        raise GeodesyError(f"Make a Transform, and call it with {axes}.", "from")
+    return transform(lat_deg, lon_deg, height_m)
 
 
 def fault(transform: Transform, a: float, b: float, c: float) -> GeodesyError | None:
-    """Why this point cannot be converted, if it cannot."""
-    if is_valid(transform, a, b, c):
-        return None
-    for field, value in zip(ECEF if transform.from_ecef else GEODETIC, (a, b, c), strict=True):
-        if not abs(value) < 1e300:
-            return GeodesyError(f"{field} is not a finite number.", field)
-    if transform.from_ecef:
-        distance = f"{hypot(a, b, c) / 1000:.6g} km from the Earth's centre"
-        return GeodesyError(f"This point is {distance}. Are x, y and z ECEF, in metres?", "x")
-    try:
-        check_angle(a, "lat")
-        check_angle(b, "lon")
-    except GeodesyError as error:
-        return error
-    limits = f"{MIN_HEIGHT_M:,} to {MAX_HEIGHT_M:,} m"
-    return GeodesyError(f"A height of {c:.15g} is outside {limits}. Is it in metres?", "height")
+    return limits.fault(transform.from_system.ellipsoid if transform.from_ecef else None, a, b, c)
 
 
-def _datum(key: DatumKey, field: str, corrected: bool) -> Datum:
+def is_valid(transform: Transform, a: Any, b: Any, c: Any) -> Any:
+    ecef = transform.from_system.ellipsoid if transform.from_ecef else None
+    return limits.is_valid(ecef, a, b, c)
+
+
+def _is_plain(system: System) -> bool:
+    return (system.form.is_degrees or system.form.axes == ECEF) and not system.vertical
+
+
+def _system(key: DatumKey, field: str, corrected: bool, ecef: bool) -> System:
     try:
-        return get_datum(key, corrected=corrected)
+        system = get_system(key, corrected)
+        return system.in_ecef() if ecef else system
     except GeodesyError as error:
         raise GeodesyError(str(error), ".".join(filter(None, (field, error.field)))) from None
 
 
-def _accuracy(ends: list[Datum]) -> float | None:
-    """The two errors are independent. A row is never more accurate than it is known to be wrong."""
-    errors = []
-    for datum in ends:
-        if datum.accuracy_m is None:
-            return None
-        errors.append(max(datum.accuracy_m, (datum.erratum and datum.erratum.horizontal_m) or 0))
-    return round(hypot(*errors), 3)
+def _flat(values: list[Any], axes: tuple[str, ...]) -> tuple[Arrays, tuple[int, ...]]:
+    """One flat array for each axis, and the shape that they had."""
+    import numpy as np
 
-
-def _errata(datums: list[Datum]) -> Iterator[Caveat]:
-    for datum in datums:
-        if (erratum := datum.erratum) and erratum.kind in _VERDICTS:
-            code, verdict, advice = _VERDICTS[erratum.kind]
-            message = f"The firmware's {datum.code} {verdict}: {erratum}.{advice}"
-            yield Caveat(code, message, datum.code, erratum.horizontal_m, erratum.height_m)
+    try:
+        arrays = [
+            np.asarray(value, str if axis in TEXT_AXES else np.float64)
+            for value, axis in zip(values, axes, strict=True)
+        ]
+    except (TypeError, ValueError, OverflowError) as cause:
+        raise GeodesyError(f"Coordinates must be numbers: {cause}") from None
+    # NumPy would pair every element of a column with every element of a row.
+    if len({array.shape for array in arrays} - {()}) > 1:
+        shapes = listed((str(array.shape) for array in arrays if array.shape), "and")
+        raise GeodesyError(f"Arrays of coordinates must be of one shape, not {shapes}.")
+    if any(map(np.ma.is_masked, values)):
+        raise GeodesyError("Some coordinates are masked. Leave those points out.")
+    given = np.broadcast_arrays(*arrays)
+    return tuple(array.reshape(-1) for array in given), given[0].shape

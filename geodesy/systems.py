@@ -1,0 +1,211 @@
+"""What `--from` and `--to` name: a datum, a form of coordinates on it, and a kind of height."""
+
+import re
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from functools import cache
+from typing import TYPE_CHECKING
+
+from geodesy import registry, tables
+from geodesy.custom import LONGLAT, is_proj_string, plain, proj_datum, proj_terms
+from geodesy.errors import GeodesyError, listed, quoted
+from geodesy.forms import Ecef, Form
+from geodesy.lookup import DatumKey, check_length, get_datum, registry_code, rows_named
+from geodesy.model import Datum, Ellipsoid
+
+if TYPE_CHECKING:
+    from pyproj import CRS
+
+WGS84 = "EPSG:4326"
+
+_GEOIDS = {"egm96": "5773", "egm2008": "3855", "msl": "5773", "odn": "5701", "navd88": "5703"}
+# In a URL that was not escaped, the plus arrives as a space.
+_HEIGHT = re.compile(
+    rf"(.+?) *[+ ] *({'|'.join(_GEOIDS)})|(.+?) *\+ *(?:EPSG:)?(\d{{4,5}})|(EPSG:\d+) (\d{{4,5}})",
+    re.IGNORECASE,
+)
+_EPOCH = re.compile(r"(.+?) *@ *((?:19|20)\d\d(?:\.\d+)?)")
+_UTM = re.compile(r"(?:(.*?)[ /_]+)?UTM(?:[ :_]*(?:zone)?[ _]*(\d.*))?", re.IGNORECASE)
+
+
+@dataclass(frozen=True, slots=True)
+class System:
+    """`rows` has the receiver's rows for the datum, or one custom datum, or nothing.
+
+    `crs` is the datum's code in PROJ's database. `vertical` is that of a height above sea level;
+    without one, heights are ellipsoidal. `epoch` is a year, for a frame in which the ground moves.
+    """
+
+    name: str
+    rows: tuple[Datum, ...]
+    crs: str | None
+    ellipsoid: Ellipsoid
+    form: Form
+    vertical: str | None = None
+    height_unit_m: float = 1.0
+    epoch: float | None = None
+
+    @property
+    def datum(self) -> Datum | None:
+        """None where it depends on the place, or is known only to PROJ."""
+        return self.rows[0] if len(self.rows) == 1 else None
+
+    @property
+    def is_wgs84(self) -> bool:
+        return self.crs == WGS84
+
+    def in_ecef(self) -> "System":
+        if self.vertical or not (self.form.is_degrees or isinstance(self.form, Ecef)):
+            raise GeodesyError(f"ECEF goes with a datum alone, and not with {self.name}.")
+        return replace(self, form=Ecef(self.ellipsoid))
+
+
+def get_system(key: DatumKey, corrected: bool = False) -> System:
+    system = _by_text(str(key).strip()) if isinstance(key, str | int) else _of(get_datum(key))
+    if not corrected or not system.rows:
+        return system
+    rows = tuple(get_datum(row, corrected=True) for row in system.rows)
+    return replace(system, rows=rows, ellipsoid=rows[0].ellipsoid)
+
+
+def _of(*rows: Datum, name: str = "") -> System:
+    first = rows[0]
+    return System(name or first.code, rows, first.crs, first.ellipsoid, Form())
+
+
+def _by_text(text: str) -> System:
+    check_length(text)
+    if is_proj_string(text):
+        return _by_proj_string(text)
+    if "=" in text:
+        return _of(get_datum(text))
+    if rows := rows_named(text):
+        return _of(*rows, name=text if len(rows) > 1 else "")
+    if found := _EPOCH.fullmatch(text):
+        return replace(_by_text(found[1]), epoch=float(found[2]))
+    if found := _HEIGHT.fullmatch(text):
+        below, height = filter(None, found.groups())
+        vertical = registry.crs(f"EPSG:{_GEOIDS.get(height.lower(), height)}")
+        return _with_height(_by_text(below), vertical)
+    if plain(text) == "mgrs":
+        from geodesy.mgrs import Mgrs
+
+        return replace(_by_text("WGS84"), name="MGRS", form=Mgrs())
+    if found := _UTM.fullmatch(text):
+        return _in_utm(found[1], found[2])
+    if code := registry_code(text) or _code_named(text):
+        return _by_crs(registry.crs(code), code)
+    try:
+        return _of(get_datum(text))
+    except GeodesyError as error:
+        raise GeodesyError(f"{error}{_near_names(text)}") from None
+
+
+def _in_utm(datum: str | None, zone: str | None) -> System:
+    from geodesy.utm import Utm, parse_zone, zone_grid
+
+    base = _by_text(datum or "WGS84")
+    if not base.form.is_degrees:
+        raise GeodesyError(f"UTM goes with a datum, and {quoted(datum)} is not one.")
+    form = zone_grid(base.ellipsoid, parse_zone(zone)) if zone else Utm(base.ellipsoid)
+    name = form.name if base.is_wgs84 else f"{base.name}/{form.name}"
+    if zone and base.is_wgs84 and form.zone:
+        form.code = f"EPSG:{(32600 if form.zone > 0 else 32700) + abs(form.zone)}"
+    return replace(base, name=name, form=form)
+
+
+def _with_height(base: System, vertical: "CRS") -> System:
+    if not vertical.is_vertical or vertical.is_compound or base.vertical:
+        raise GeodesyError(f"After the plus comes one kind of height, and not {vertical.name}.")
+    if isinstance(base.form, Ecef):
+        raise GeodesyError("ECEF has no height above sea level.")
+    code, unit_m = f"EPSG:{vertical.to_epsg()}", vertical.axis_info[0].unit_conversion_factor
+    return replace(base, name=f"{base.name}+{code}", vertical=code, height_unit_m=unit_m)
+
+
+def _by_crs(crs: "CRS", name: str) -> System:
+    if crs.is_compound:
+        below, vertical = crs.sub_crs_list[:2]
+        return replace(_with_height(_by_crs(below, f"EPSG:{below.to_epsg()}"), vertical), name=name)
+    if not crs.geodetic_crs or not crs.ellipsoid:
+        advice = f" For heights, write it as WGS84+{name}." if crs.is_vertical else ""
+        raise GeodesyError(f"{name}, {crs.name}, does not give places on the Earth.{advice}")
+    code = _in_degrees(crs.geodetic_crs)
+    if rows := rows_named(code):
+        base = _of(*rows, name=name)
+    else:
+        shape = crs.ellipsoid
+        ellipsoid = Ellipsoid(shape.semi_major_metre, shape.inverse_flattening, shape.name)
+        base = System(name, (), code, ellipsoid, Form())
+    if crs.is_geocentric:
+        return base.in_ecef()
+    if crs.is_geographic and _is_usual(crs):
+        return base
+    from geodesy.grids import grid_of
+
+    return replace(base, form=grid_of(crs, registry.crs(code), name))
+
+
+def _is_usual(crs: "CRS") -> bool:
+    """Whether it counts in degrees from Greenwich."""
+    is_shifted = crs.prime_meridian and crs.prime_meridian.longitude
+    return not is_shifted and crs.axis_info[0].unit_name.startswith("degree")
+
+
+def _in_degrees(crs: "CRS") -> str:
+    """The code of the same datum's latitude and longitude, in degrees from Greenwich."""
+    if len(crs.axis_info) == 2 and _is_usual(crs) and (code := crs.to_authority()):
+        return ":".join(code)
+    # EPSG has "NTF" beside "NTF (Paris)", and gives a datum's 2D, 3D and ECEF forms one name.
+    for name in crs.name, crs.name.rpartition(" (")[0]:
+        if (twin := _codes_by_name().get(plain(name))) and _is_usual(registry.crs(twin)):
+            return twin
+    raise GeodesyError(f"PROJ has no form of {crs.name} in degrees from Greenwich.")
+
+
+def _by_proj_string(text: str) -> System:
+    terms = proj_terms(text)
+    if "datum" in terms and "towgs84" not in terms:
+        base = _by_text(terms["datum"])
+    else:
+        figures = (f"+{key}={value}" for key, value in terms.items() if key != "proj")
+        base = _of(proj_datum(" ".join(figures)))
+    if terms.get("proj", "longlat") in LONGLAT:
+        return base
+    if terms["proj"] == "geocent":
+        return base.in_ecef()
+    from geodesy.grids import grid_of
+
+    own = (f"+{k}={v}".rstrip("=") for k, v in terms.items() if k not in ("towgs84", "type"))
+    crs = registry.crs(" ".join(own))
+    if not crs.is_projected or not crs.geodetic_crs:
+        raise GeodesyError(f"{quoted(text)} is not a map projection.")
+    return replace(base, name="custom", form=grid_of(crs, crs.geodetic_crs, None))
+
+
+@cache
+def _codes_by_name() -> dict[str, str]:
+    codes: dict[str, str] = {}
+    for name, code, _ in registry.names():
+        codes.setdefault(plain(name), code)
+    return codes
+
+
+def _code_named(text: str) -> str | None:
+    """By EPSG's full name, or by a grid's name without its datum if only one grid has it."""
+    if not (key := plain(text)) or key.isdecimal():
+        return None
+    if code := _codes_by_name().get(key):
+        return code
+    grids = [entry for entry in registry.names() if plain(entry[0].partition(" / ")[2]) == key]
+    if len(grids) > 1:
+        choices = listed(f"{code} ({name})" for name, code, _ in grids[:6])
+        raise GeodesyError(f"{quoted(text)} fits several grids. Choose {choices}.")
+    return grids[0][1] if grids else None
+
+
+def _near_names(text: str) -> str:
+    known = {plain(name): name for name, _, kind in registry.names() if kind == "geographic 2D"}
+    known |= {plain(name): name for name in tables.everyday_names()}
+    near = [known[name] for name in get_close_matches(plain(text[:60]), known, 2, 0.8)]
+    return f" There is also {listed(near, 'and')}." if near else ""
