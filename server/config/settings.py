@@ -61,6 +61,7 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     flash_chunk_bytes: Annotated[int, Meta(ge=2, le=MAX_CHUNK_BYTES, multiple_of=2)] = 512
     flash_attempts: Annotated[int, Meta(ge=1, le=100)] = 5
     flash_keep_fresh: tuple[str, ...] = ()
+    flash_experimental: bool = False
 
     legacy: str = OFF
     legacy_udp: bool = False
