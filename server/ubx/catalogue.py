@@ -4,6 +4,7 @@ from server.errors import FirstfixError, printable
 from server.ubx import ack, aid, cfg, inf, mga, mon, nav, rxm, tim
 from server.ubx.framing import Frame, Sentence
 from server.ubx.layout import Layout
+from server.ubx.names import NAMES
 
 # Every layout in these modules is registered. If several fit a frame, the first declared is used.
 # Messages that share a key, as MGA's do, mark their first byte with `Field(..., only=(type,))`.
@@ -20,7 +21,9 @@ SENTENCE_KEYS = {
     "GRS": 0xF006, "GST": 0xF007, "ZDA": 0xF008, "GBS": 0xF009, "DTM": 0xF00A, "TXT": 0xF041,
     "PUBX-00": 0xF100, "PUBX-03": 0xF103, "PUBX-04": 0xF104,
 }  # fmt: skip
-KEYS = UBX_KEYS | SENTENCE_KEYS
+# Those that came after u-blox 5.
+_LATER_SENTENCE_KEYS = {"GNS": 0xF00D}
+KEYS = UBX_KEYS | SENTENCE_KEYS | _LATER_SENTENCE_KEYS
 
 _BY_KEY = {key: [v for v in LAYOUTS if v.key == key] for key in UBX_KEYS.values()}
 
@@ -37,15 +40,21 @@ def find(frame: Frame) -> Layout | None:
 
 
 def name_of(key: int) -> str:
-    """Such as "NAV-SOL", or "UBX-01-07" for a key that has no name, or several."""
+    """Such as "NAV-SOL", "MGA-GPS" for a key that messages share, or else "UBX-01-FF"."""
     names = {layout.name for layout in _BY_KEY.get(key, ())}
-    return names.pop() if len(names) == 1 else f"UBX-{key >> 8:02X}-{key & 0xFF:02X}"
+    if len(names) == 1:
+        return names.pop()
+    return NAMES.get(key) or f"UBX-{key >> 8:02X}-{key & 0xFF:02X}"
 
 
 def canonical(name: str) -> str:
     """The name as `KEYS` has it. People also write "ubx-nav-sol", "NMEA-GGA" and "PUBX,00"."""
     spelled = name.strip().upper().replace("_", "-").replace(",", "-")
     spelled = spelled.removeprefix("UBX-").removeprefix("NMEA-")
+    if spelled == "MGA-ACK":
+        return mga.ACK.name
+    if spelled not in KEYS and spelled in NAMES.values():
+        raise UnknownMessageError(f"{spelled} is a message that Firstfix knows only by name")
     if spelled not in KEYS:
         raise UnknownMessageError(
             f'no message is called "{printable(name, 40)}". Names look like NAV-SOL, GGA or PUBX-00'
@@ -60,6 +69,9 @@ def poll(name: str, **which: int) -> bytes:
     if name in SENTENCE_KEYS and name != "TXT" and not which:
         body = name.replace("-", ",") if name.startswith("PUBX") else f"EIGPQ,{name}"
         return Sentence(body.encode()).encode()
+    if name in _LATER_SENTENCE_KEYS and not which:
+        # A receiver that has these calls itself GN, and answers the poll for that talker.
+        return Sentence(f"EIGNQ,{name}".encode()).encode()
     polls = [v for v in _BY_KEY.get(KEYS[name], ()) if v.variant == "poll"]
     for layout in polls:
         if which.keys() == {field.name for field in layout.fields}:
@@ -69,4 +81,6 @@ def poll(name: str, **which: int) -> bytes:
     if polls:
         needed = " and ".join(field.name for field in polls[0].fields)
         raise UnknownMessageError(f"{name} cannot be polled without {needed}")
+    if name.startswith("MGA") and name != mga.ACK.name:
+        raise UnknownMessageError(f"{name} cannot be polled: it only goes to a receiver")
     raise UnknownMessageError(f"{name} cannot be polled")

@@ -5,9 +5,20 @@ Orbit fields are the broadcast integers. Their scales are with the records, in `
 
 from enum import IntEnum
 
-from server.ubx.layout import Field, Layout
+from server.ubx.layout import Field, Layout, Repeated
 
 GNSS_IDS = {"gps": 0, "gal": 2, "bds": 3, "qzss": 5, "glo": 6}
+
+
+class GnssId(IntEnum):
+    GPS = 0
+    SBAS = 1
+    GALILEO = 2
+    BEIDOU = 3
+    IMES = 4
+    QZSS = 5
+    GLONASS = 6
+    NAVIC = 7
 
 
 class AckInfo(IntEnum):
@@ -20,15 +31,28 @@ class AckInfo(IntEnum):
     UNKNOWN_TYPE = 6
 
 
+_INI_UNITS: dict[str, tuple[str, float]] = {
+    **dict.fromkeys(("lat", "lon"), ("deg", 1e-7)),
+    **dict.fromkeys(("ecefX", "ecefY", "ecefZ", "alt", "posAcc"), ("cm", 1)),
+    **dict.fromkeys(("leapSecs", "tow", "tAccS"), ("s", 1)),
+    **dict.fromkeys(("ns", "tAccNs"), ("ns", 1)),
+}
+
+
 def _layout(name: str, message_id: int, kind: int, fields: str) -> Layout:
     """`fields` is "name:type" or "name:type:count" for each field after type and version."""
     specs = ([*field.split(":"), "1"] for field in fields.split())
+    units = _INI_UNITS if name.startswith("INI") else {}
     return Layout(
         f"MGA-{name}",
         0x1300 | message_id,
         Field("type", "U1", only=(kind,)),
         Field("version", "U1", only=(0,)),
-        *(Field(spec[0], spec[1], count=int(spec[2])) for spec in specs),
+        *(
+            Field(field, type_, unit, int(count), scale=scale)
+            for field, type_, count, *_ in specs
+            for unit, scale in [units.get(field, ("", 1))]
+        ),
     )
 
 
@@ -43,6 +67,16 @@ ACK = Layout(
     Field("msgPayloadStart", "U1", count=4),
 )
 
+# An entry of the receiver's own database, in a format that u-blox does not document.
+DBD = Layout(
+    "MGA-DBD",
+    0x1380,
+    Field("reserved0", "U1", count=12),
+    repeated=Repeated("data", Field("data", "U1")),
+    polled=True,
+)
+
+INI_POS_XYZ = _layout("INI-POS-XYZ", 0x40, 0, "reserved0:U2 ecefX:I4 ecefY:I4 ecefZ:I4 posAcc:U4")
 INI_POS_LLH = _layout("INI-POS-LLH", 0x40, 0x01, "reserved0:U2 lat:I4 lon:I4 alt:I4 posAcc:U4")
 INI_TIME_UTC = _layout(
     "INI-TIME-UTC",

@@ -99,3 +99,43 @@ HW = Layout("MON-HW", 0x0A09, *_HARDWARE, Field("VP", "U1", count=25), *_AFTER_P
 HW_17_PINS = Layout(
     "MON-HW", 0x0A09, *_HARDWARE, Field("VP", "U1", count=17), *_AFTER_PIN_MAP, variant="17-pins"
 )
+
+# From M9 on, the antenna's state is here and no longer in MON-HW. Each band has a block.
+RF = Layout(
+    "MON-RF",
+    0x0A38,
+    Field("version", "U1"),
+    Field("nBlocks", "U1"),
+    Field("reserved0", "U1", count=2),
+    repeated=Repeated(
+        "blocks",
+        Field("blockId", "U1"),
+        Field("flags", "X1", bits={"jammingState": 0x03}),
+        Field("antStatus", "U1", enum=AntennaStatus),
+        Field("antPower", "U1", enum=AntennaPower),
+        Field("postStatus", "U4"),
+        Field("reserved1", "U4"),
+        Field("noisePerMS", "U2"),
+        Field("agcCnt", "U2"),
+        Field("jamInd", "U1"),
+        Field("ofsI", "I1"),
+        Field("magI", "U1"),
+        Field("ofsQ", "I1"),
+        Field("magQ", "U1"),
+        Field("reserved2", "U1", count=3),
+        counted_by="nBlocks",
+    ),
+    polled=True,
+)
+
+GNSS = Layout(
+    "MON-GNSS",
+    0x0A28,
+    Field("version", "U1"),
+    Field("supported", "X1", bits=named("GPSSup GlonassSup BeidouSup GalileoSup")),
+    Field("defaultGnss", "X1", bits=named("GPSDef GlonassDef BeidouDef GalileoDef")),
+    Field("enabled", "X1", bits=named("GPSEna GlonassEna BeidouEna GalileoEna")),
+    Field("simultaneous", "U1"),
+    Field("reserved0", "U1", count=3),
+    polled=True,
+)

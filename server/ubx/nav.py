@@ -5,6 +5,7 @@ from math import atan2, degrees, hypot
 
 from server.ubx.framing import Frame
 from server.ubx.layout import Field, Layout, Repeated, joined, named
+from server.ubx.mga import GnssId
 
 
 class FixType(IntEnum):
@@ -61,18 +62,16 @@ _ECEF_VELOCITY = tuple(Field(f"ecefV{axis}", "I4", "cm/s") for axis in "XYZ")
 
 POSECEF = Layout("NAV-POSECEF", 0x0101, _ITOW, *_ECEF, Field("pAcc", "U4", "cm"), polled=True)
 
-POSLLH = Layout(
-    "NAV-POSLLH",
-    0x0102,
-    _ITOW,
+_GEODETIC = (
     Field("lon", "I4", "deg", scale=1e-7),
     Field("lat", "I4", "deg", scale=1e-7),
     Field("height", "I4", "mm"),
     Field("hMSL", "I4", "mm"),
     Field("hAcc", "U4", "mm"),
     Field("vAcc", "U4", "mm"),
-    polled=True,
 )
+
+POSLLH = Layout("NAV-POSLLH", 0x0102, _ITOW, *_GEODETIC, polled=True)
 
 STATUS = Layout(
     "NAV-STATUS",
@@ -229,11 +228,101 @@ SBAS = Layout(
     polled=True,
 )
 
+_PVT = (
+    _ITOW,
+    Field("year", "U2"),
+    *(Field(name, "U1") for name in ("month", "day", "hour", "min", "sec")),
+    Field("valid", "X1", bits=named("validDate validTime fullyResolved validMag")),
+    Field("tAcc", "U4", "ns"),
+    Field("nano", "I4", "ns"),
+    Field("fixType", "U1", enum=FixType),
+    Field(
+        "flags",
+        "X1",
+        bits={"gnssFixOK": 1, "diffSoln": 2, "psmState": 0x1C, "headVehValid": 32, "carrSoln": 192},
+    ),
+    Field("flags2", "X1", bits={"confirmedAvai": 32, "confirmedDate": 64, "confirmedTime": 128}),
+    Field("numSV", "U1"),
+    *_GEODETIC,
+    *(Field(name, "I4", "mm/s") for name in ("velN", "velE", "velD", "gSpeed")),
+    Field("headMot", "I4", "deg", scale=1e-5),
+    Field("sAcc", "U4", "mm/s"),
+    Field("headAcc", "U4", "deg", scale=1e-5),
+    Field("pDOP", "U2", scale=0.01),
+    Field("flags3", "X2", bits={"invalidLlh": 0x01, "lastCorrectionAge": 0x1E}),
+    Field("reserved0", "U4"),
+)
+
+PVT = Layout(
+    "NAV-PVT",
+    0x0107,
+    *_PVT,
+    Field("headVeh", "I4", "deg", scale=1e-5),
+    Field("magDec", "I2", "deg", scale=0.01),
+    Field("magAcc", "U2", "deg", scale=0.01),
+    polled=True,
+)
+# u-blox 7 ends the message before the vehicle's heading.
+PVT_SHORT = Layout("NAV-PVT", 0x0107, *_PVT, variant="short")
+
+_SAT_BITS = {
+    "qualityInd": 0x07, "svUsed": 0x08, "health": 0x30, "diffCorr": 0x40, "smoothed": 0x80,
+    "orbitSource": 0x700, "ephAvail": 0x800, "almAvail": 0x1000, "anoAvail": 0x2000,
+    "aopAvail": 0x4000,
+}  # fmt: skip
+
+SAT = Layout(
+    "NAV-SAT",
+    0x0135,
+    _ITOW,
+    Field("version", "U1"),
+    Field("numSvs", "U1"),
+    Field("reserved0", "U2"),
+    repeated=Repeated(
+        "satellites",
+        Field("gnssId", "U1", enum=GnssId),
+        Field("svId", "U1"),
+        Field("cno", "U1", "dBHz"),
+        Field("elev", "I1", "deg"),
+        Field("azim", "I2", "deg"),
+        Field("prRes", "I2", "m", scale=0.1),
+        Field("flags", "X4", bits=_SAT_BITS),
+        counted_by="numSvs",
+    ),
+    polled=True,
+)
+
+ORB = Layout(
+    "NAV-ORB",
+    0x0134,
+    _ITOW,
+    Field("version", "U1"),
+    Field("numSv", "U1"),
+    Field("reserved0", "U2"),
+    repeated=Repeated(
+        "satellites",
+        Field("gnssId", "U1", enum=GnssId),
+        Field("svId", "U1"),
+        Field("svFlag", "X1", bits={"health": 0x03, "visibility": 0x0C}),
+        Field("eph", "X1", bits={"ephUsability": 0x1F, "ephSource": 0xE0}),
+        Field("alm", "X1", bits={"almUsability": 0x1F, "almSource": 0xE0}),
+        Field("otherOrb", "X1", bits={"anoAopUsability": 0x1F, "type": 0xE0}),
+        counted_by="numSv",
+    ),
+    polled=True,
+)
+
 _AXIS_RATIO_SQUARED = 0.99330562
 
 
 def fix_in(frame: Frame) -> tuple[float, float] | None:
-    """Latitude and longitude in degrees, if this is a NAV-SOL that reports a fix."""
+    """Latitude and longitude in degrees, if this is a NAV-SOL or NAV-PVT with a fix."""
+    if frame.key == PVT.key and len(frame.payload) >= PVT_SHORT.size:
+        v = PVT_SHORT.decode(frame.payload[: PVT_SHORT.size])
+        lat, lon = v["lat"] / 1e7, v["lon"] / 1e7
+        measured = v["fixType"] in MEASURED_FIXES and v["flags"] & FixFlags.FIX_OK
+        valid = not v["flags3"] & 1 and abs(lat) <= 90 and abs(lon) <= 180
+        return (lat, lon) if measured and valid else None
     if not SOL.matches(frame):
         return None
     v = SOL.decode(frame.payload)

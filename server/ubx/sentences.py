@@ -107,6 +107,12 @@ FORMS = {
         Column("DiffAge", _decimal, "s"), Column("DiffStation", _integer),
     ),
     "GLL": _form(*_POSITION, _UTC, *_each("Valid Mode", str), optional=1),
+    "GNS": _form(
+        _UTC, *_POSITION, Column("posMode", str), Column("numSV", _integer),
+        Column("HDOP", _decimal), *_each("alt sep", _decimal, "m"),
+        Column("diffAge", _decimal, "s"), Column("diffStation", _integer),
+        Column("navStatus", str), optional=1,
+    ),
     "GSA": _form(
         Column("Smode", str), Column("FS", _integer), Group("sv", _each("sv", _integer), 12),
         *_each("PDOP HDOP VDOP", _decimal), _SYSTEM, optional=1,
@@ -146,7 +152,7 @@ FORMS = {
         *_each("LLL LSD", str), Column("lat", _decimal, "arcmin", _NORTH),
         Column("lon", _decimal, "arcmin", _EAST), Column("alt", _decimal, "m"), Column("RRR", str),
     ),
-    "GPQ": _form(Column("sid", str)),
+    **dict.fromkeys(("GPQ", "GNQ"), _form(Column("sid", str))),
     "TXT": _form(*_SERIES, Column("severity", _integer), Column("text", str)),
     "PUBX-00": _form(
         _UTC, *_POSITION, Column("AltRef", _decimal, "m"), Column("NavStat", str),

@@ -80,7 +80,7 @@ def test_ubx_fields_agree_with_pyubx2(packets):
             # pyubx2 raises on every AID-ALM.
             if layout and layout.name != "AID-ALM":
                 compared[layout.name] = agrees_with_pyubx2(frame)
-    assert len(compared) == 31
+    assert len(compared) == 35
     assert all(compared.values())
 
 

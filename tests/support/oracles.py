@@ -28,6 +28,7 @@ _UBX = {
     "CFG-NMEA": "sbasFilt=gpsOnlyFilter version=nmeaVersion",
     "CFG-PRT": "mode=UARTmode UBX= NMEA= spiMode= ffCnt= slaveAddr=",
     "MON-TXBUF": "mem=lem",
+    "NAV-PVT": "sec=second",
     "NAV-STATUS": "diffStat=fixStat dgpsIStat=",
     "NAV-SVINFO": "isU5=",
     "NAV-TIMEGPS": "tow=towValid week.bit=weekValid utc=leapSValid",

@@ -54,7 +54,7 @@ def test_text_has_units_named_bits_and_a_line_for_each_block(tmp_path):
 
 
 def test_the_keys_of_each_kind_of_json_line():
-    short, other = Frame(0x0102, b"\xff").encode(), Sentence(b"GNGNS,1").encode()
+    short, other = Frame(0x0102, b"\xff").encode(), Sentence(b"GNTHS,1").encode()
     data = cfg.NMEA.encode(version=0x23, flags=2) + catalogue.poll("MON-VER") + GLL
     nmea, *rest = lines(data + UNKNOWN + short + other)
     assert nmea["fields"]["flags"] == 2
@@ -74,7 +74,7 @@ def test_the_keys_of_each_kind_of_json_line():
         },
         {"message": "UBX-77-01", "hex": "01ab"},
         {"message": "NAV-POSLLH", "error": "no variant fits this 1-byte payload", "hex": "ff"},
-        {"message": "GNS", "talker": "GN", "text": "GNGNS,1"},
+        {"message": "THS", "talker": "GN", "text": "GNTHS,1"},
     ]
 
 

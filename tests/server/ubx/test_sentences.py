@@ -56,7 +56,7 @@ def test_output_sentences_agree_with_pynmeagps(body):
             b"GPGLL,,,,,235960.00,V,N",
             {"lat": None, "lon": None, "time": "23:59:60.00", "Valid": "V", "Mode": "N"},
         ),
-        (b"GNGNS,1,2", None),
+        (b"GNTHS,1,2", None),
         (b"PUBX,05,1", None),
         (b"GPGGAX,1", None),
     ],
