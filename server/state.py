@@ -10,10 +10,15 @@ from server.aiding import report
 from server.aiding.almanacplus import Shelf, when
 from server.aiding.catalog import Catalog
 from server.aiding.clockcheck import Witnesses
+from server.aiding.reserve import Reserve
 from server.aiding.snapshot import Snapshot, build_snapshot
 from server.clock import Clock
-from server.orbits.gnsstime import HOUR_S, GpsTime
-from server.store import alp_files, orbits, tokens
+from server.config import Settings
+from server.holdings import Holdings
+from server.orbits.gnsstime import GpsTime
+from server.orbits.predictions import MADE_HERE
+from server.orbits.records import satellite_name
+from server.store import tokens
 from server.store.database import Database, StoreError
 from server.store.tokens import Token, digest_of
 
@@ -30,19 +35,19 @@ class State:
         clock: Clock,
         admin_token: str | None = None,
         alp_days: int | None = None,
+        settings: Settings | None = None,
     ) -> None:
         self.db = db
         self.clock = clock
         self.witnesses = Witnesses()
-        self.catalog = Catalog()
+        self.settings = settings or Settings(alp_days=alp_days)  # type: ignore[arg-type]
+        self.holdings = Holdings(self.settings)
         # Called after each change of data or tokens, and when the server becomes ready.
         self.listeners: list[Callable[[], None]] = []
         # Other parts append functions here, and the status shows the lines that they return.
         self.problem_sources: list[Callable[[], list[str]]] = []
         self.warning_sources: list[Callable[[], list[str]]] = []
         self.database_error: str | None = None
-        self.shelf = Shelf()
-        self._alp_days = alp_days
         self._alp_warned: tuple[str | None, bool] = None, False
         given = [admin_token] if admin_token else []
         self._given_tokens = [Token("", digest_of(text), "admin", clock.now()) for text in given]
@@ -50,11 +55,26 @@ class State:
         self.tokens = {token.digest: token for token in self._given_tokens}
         self._nudged = asyncio.Event()
         self._revisions: dict[str, int] = {}
-        self._loaded_for = GpsTime(0)
         self._snapshot: Snapshot | None = None
         self._refreshing = asyncio.Lock()
         self._witnessed_fault = False
         self._verdict: tuple[bool, bool] | None = None
+
+    @property
+    def catalog(self) -> Catalog:
+        return self.holdings.catalog
+
+    @property
+    def shelf(self) -> Shelf:
+        return self.holdings.shelf
+
+    @property
+    def reserve(self) -> Reserve:
+        return self.holdings.reserve
+
+    def revision(self, topic: str) -> int | None:
+        """As of the last refresh."""
+        return self._revisions.get(topic)
 
     def snapshot(self, utc: datetime) -> Snapshot:
         """What to serve at `utc`. Each call checks expiry, because a timer could fire late."""
@@ -63,7 +83,8 @@ class State:
                 self.catalog,
                 utc,
                 clock_trusted=self.clock.trusted,
-                clock_fault=self.witnesses.fault(utc, self.clock.monotonic()),
+                clock_fault=self.witnesses.fault(utc, self.clock.elapsed()),
+                reserve=self.reserve,
             )
         return self._snapshot
 
@@ -100,24 +121,26 @@ class State:
         async with self._refreshing:
             revisions = await asyncio.to_thread(self.db.revisions)
             changed = {t for t, number in revisions.items() if self._revisions.get(t) != number}
-            now = self.gps_now()
+            now, reserve = self.gps_now(), self.reserve
             if tokens.TOPIC in changed:
                 stored = await asyncio.to_thread(tokens.load_tokens, self.db)
                 self.tokens = {token.digest: token for token in stored + self._given_tokens}
-            if alp_files.TOPIC in changed:
-                files = await asyncio.to_thread(alp_files.load_files, self.db)
-                self.shelf = Shelf(files, self._alp_days)
-            if abs(now - self._loaded_for) > HOUR_S:
-                self.catalog = await asyncio.to_thread(orbits.load_catalog, self.db, now)
-                self._loaded_for, self._snapshot = now, None
-            elif orbits.TOPIC in changed:
-                known = self.catalog
-                self.catalog = await asyncio.to_thread(orbits.load_catalog, self.db, now, known)
-                self._snapshot = None
+            if (before := self.holdings).is_stale(changed, now):
+                self.holdings = await asyncio.to_thread(before.renewed, self.db, changed, now)
+                if (self.catalog, self.reserve) != (before.catalog, before.reserve):
+                    self._snapshot = None
+                self._log_withdrawals(before.reserve)
             self._revisions = revisions
-        self._tell(bool(changed))
+        self._tell(bool(changed) or self.reserve is not reserve)
 
     async def watch(self) -> None:
+        listening = self.clock.on_jump(lambda _: self.nudge())
+        try:
+            await self._poll()
+        finally:
+            listening.cancel()
+
+    async def _poll(self) -> None:
         while True:
             alarm = self.clock.call_later(STALLED_S, self._on_stall)
             try:
@@ -150,6 +173,11 @@ class State:
             for listener in self.listeners:
                 listener()
 
+    def _log_withdrawals(self, before: Reserve) -> None:
+        for satellite, why in self.reserve.withdrawn.items():
+            if satellite not in before.withdrawn:
+                log.warning("Withdrew the prediction of %s: %s.", satellite_name(*satellite), why)
+
     def _review_alp(self) -> None:
         now = self.gps_now()
         served, warning = self.shelf.served(now), self.shelf.warning(now)
@@ -157,7 +185,8 @@ class State:
         if verdict != self._alp_warned:
             if served and verdict[0] != self._alp_warned[0]:
                 until = when(served.file.end_s)
-                log.info("Serving a %d-day AlmanacPlus file until %s.", served.file.days, until)
+                kind = f"{served.file.days}-day AlmanacPlus file" + f" ({MADE_HERE})" * served.made
+                log.info("Serving a %s until %s.", kind, until)
             if warning:
                 log.warning("%s", warning)
             self._alp_warned = verdict
@@ -165,7 +194,7 @@ class State:
     def _review(self) -> bool:
         """Log any change in readiness or in the clock check. Return whether there was one."""
         utc = self.clock.now()
-        witnessed = self.witnesses.fault(utc, self.clock.monotonic()) is not None
+        witnessed = self.witnesses.fault(utc, self.clock.elapsed()) is not None
         if witnessed != self._witnessed_fault:
             self._witnessed_fault, self._snapshot = witnessed, None
         snapshot = self.snapshot(utc)

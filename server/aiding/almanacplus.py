@@ -1,13 +1,14 @@
 """Which AlmanacPlus file to serve."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
 from alp import AlpFile
 from server.errors import BadFileError
 from server.orbits.gnsstime import DAY_S, HOUR_S, GpsTime, LeapTable, format_utc
+from server.orbits.predictions import MADE_HERE
 
 # A file is published at about its start time, so one that starts much later has a damaged date.
 # Such a file would always expire last, and so would be preferred to every good file.
@@ -20,14 +21,20 @@ SYNTHETIC_MARK = b"FIRSTFIX SYNTHETIC"
 # HALTED: a download was cut off, and the receiver may not navigate until it gets STOP.
 # PARTIAL: the receiver has answered STOP, but its flash holds an incomplete file.
 HALTED, PARTIAL = "halted", "partial"
+TURNED_OFF = "make_offline is off"
 
 
 @dataclass(frozen=True, slots=True)
 class StoredFile:
+    """`made` tells Firstfix's own. `disputed` has the satellites that the broadcast contradicts."""
+
     file: AlpFile
     file_id: int
     stored_at: datetime
     source: str
+    made: bool = False
+    withdrawn: str | None = None
+    disputed: Mapping[str, str] = field(default_factory=dict)
 
     def describe(self, now: GpsTime) -> dict[str, Any]:
         file = self.file
@@ -42,6 +49,9 @@ class StoredFile:
             "remaining_s": max(0, round(file.end_s - now)),
             "stored": format_utc(self.stored_at),
             "source": self.source,
+            "made_here": self.made,
+            "withdrawn": self.withdrawn,
+            "disputed": dict(self.disputed),
         }
 
 
@@ -68,17 +78,22 @@ class Shelf:
         self._days = days
 
     def served(self, now: GpsTime) -> StoredFile | None:
-        return self.best(now, self._days) or self.best(now)
+        """Any file of u-blox's comes before one of ours, even if that has the right duration."""
+        choices = filter(None, (self.best(now, self._days), self.best(now)))
+        return min(choices, key=lambda s: s.made, default=None)
 
     def best(self, now: GpsTime, days: int | None = None) -> StoredFile | None:
-        """The valid file that expires last. Files that have already begun are preferred."""
+        """The valid file that expires last. Those that have begun are preferred, then u-blox's."""
         valid = [
             stored
             for stored in reversed(self.files)
             if stored.file.start_s - _MAX_LEAD_S <= now < stored.file.end_s
             and days in (None, stored.file.days)
+            and not stored.withdrawn
         ]
-        return max(valid, key=lambda s: (s.file.start_s <= now, s.file.end_s), default=None)
+        return max(
+            valid, key=lambda s: (s.file.start_s <= now, not s.made, s.file.end_s), default=None
+        )
 
     def modified(self, stored: StoredFile, now: GpsTime) -> datetime:
         """The file's Last-Modified time, which is when it became the file to serve.
@@ -89,7 +104,9 @@ class Shelf:
         time = self.files[0].stored_at - second
         for earlier in self.files[: at + 1]:
             time = max(time + second, earlier.stored_at)
-        turns = [stored.file.start_s, *(later.file.end_s for later in self.files[at + 1 :])]
+        # It may have taken over from a later file or, if it is ours, from any of u-blox's.
+        rivals = self.files[at + 1 :] + [s for s in self.files[:at] if stored.made and not s.made]
+        turns = [stored.file.start_s, *(rival.file.end_s for rival in rivals)]
         passed = (LeapTable().to_utc(GpsTime(turn_s)) for turn_s in turns if turn_s <= now)
         return max([time, *passed]).replace(microsecond=0)
 
@@ -98,9 +115,12 @@ class Shelf:
         advice = 'Check the feed, or run "firstfix import" with a new one.'
         if served := self.served(now):
             left_s = served.file.end_s - now
-            if left_s < min(_WARNING_S, served.file.duration_s / 4):
+            # Ours are made anew each day, so the one-day file is meant to run to its end.
+            if left_s < min(_WARNING_S, served.file.duration_s / 4) and not (
+                served.source == MADE_HERE and served.file.days == 1
+            ):
                 return f"The AlmanacPlus file expires in {left_s / HOUR_S:.0f} h. {advice}"
-        elif self.files:
+        elif any(stored.withdrawn != TURNED_OFF for stored in self.files):
             return f"No AlmanacPlus file is valid now, so none is served. {advice}"
         return None
 

@@ -4,13 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
+from server.aiding.ano import frames_by_day
 from server.aiding.catalog import Catalog
 from server.aiding.online import ParameterError, parse_gnss, parse_number
 from server.aiding.snapshot import Snapshot
-from server.orbits.gnsstime import DAY_S, GpsTime
-from server.orbits.mgaframes import prediction_frame
-from server.orbits.predictions import LONGEST_DAYS, PREDICTIONS, Prediction
-from server.orbits.records import GNSS_LETTERS, LAST_SVID
+from server.orbits.predictions import LONGEST_DAYS
 
 _YES, _NO = ("", "1", "true"), ("0", "false")
 
@@ -40,15 +38,8 @@ def build_reply(
     request: OfflineRequest, catalog: Catalog, snapshot: Snapshot, utc: datetime
 ) -> bytes | None:
     """Almanacs, then day by day from today. None if no prediction that was asked for is stored."""
-    start = GpsTime.from_calendar(utc.year, utc.month, utc.day)
     # Like u-blox's service, send today and then `days` more days.
-    end = start + (request.days + 1) * DAY_S
-    days: dict[int, dict[tuple[str, int], Prediction]] = {}
-    for gnss in filter(request.gnss.__contains__, GNSS_LETTERS):
-        for svid in range(1, LAST_SVID[gnss] + 1):
-            # If a day has two records, the one stored later wins: it is from the newer file.
-            for record in catalog.sound(PREDICTIONS[gnss], (gnss, svid), start, end):
-                days.setdefault(int((record.epoch - start) // DAY_S), {})[gnss, svid] = record
+    days = frames_by_day(catalog, snapshot.reserve, request.gnss, utc, request.days + 1)
     if not days:
         return None
     frames = [frame for s, frame in snapshot.mga.almanacs.items() if s[0] in request.almanacs]
@@ -56,7 +47,7 @@ def build_reply(
     due = 0
     for day in sorted(days):
         if day >= due:
-            frames += map(prediction_frame, days[day].values())
+            frames += days[day].values()
             due = day + request.resolution_days
     return b"".join(frames)
 

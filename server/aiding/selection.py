@@ -5,6 +5,7 @@ from functools import lru_cache
 from math import dist, inf
 
 from server.aiding.catalog import Catalog, R, SatelliteId
+from server.aiding.reserve import NO_RESERVE, Reserve
 from server.orbits.gnsstime import DAY_S, HOUR_S, GpsTime
 from server.orbits.records import FRESH_S, Almanac, Ephemeris, satellite_name
 
@@ -18,7 +19,10 @@ _ALMANAC_TOLERANCE_M = 50_000
 
 @dataclass(frozen=True, slots=True)
 class Satellite:
-    """`healthy` is None if no recent record tells. `reason` says why there is no ephemeris."""
+    """`healthy` is None if no recent record tells. `reason` says why there is no ephemeris.
+
+    `predicted_until` is for how long its prediction could be served if no more records came.
+    """
 
     id: SatelliteId
     healthy: bool | None
@@ -28,13 +32,16 @@ class Satellite:
     almanac_derived: bool
     # When the ephemeris must be chosen again.
     until: float
+    predicted_until: float | None = None
 
     @property
     def name(self) -> str:
         return satellite_name(*self.id)
 
 
-def select(catalog: Catalog, satellite: SatelliteId, now: GpsTime) -> Satellite:
+def select(
+    catalog: Catalog, satellite: SatelliteId, now: GpsTime, reserve: Reserve = NO_RESERVE
+) -> Satellite:
     # Only GPS is valid for hours ahead of its epoch.
     end = now + (_LONGEST_HALF_FIT_S if satellite[0] == "gps" else HOUR_S + 60)
     records = catalog.between(Ephemeris, satellite, now - FRESH_S, end, _RECORDS_CONSIDERED)
@@ -70,7 +77,16 @@ def select(catalog: Catalog, satellite: SatelliteId, now: GpsTime) -> Satellite:
             almanac = None
 
     coming = (r for r in records[-24:] if r.epoch > now - HOUR_S or not r.healthy)
-    edges = (t for r in coming for t in (r.issued, r.valid_from) if t > now)
+    edges: list[float] = [t for r in coming for t in (r.issued, r.valid_from) if t > now]
+
+    # Only now, so that neither the health nor an almanac rests on a prediction.
+    track, predicted_until = reserve.outlook.tracks.get(satellite), None
+    if track and reserve.max_age_s and not unhealthy and healthy is not False:
+        last_real = max([track.last_real, *(r.issued for r in usable if r.issued <= now)])
+        predicted_until = min(last_real + reserve.max_age_s, track.valid_until)
+        if not ephemeris and now < predicted_until:
+            ephemeris = track.ephemeris_at(now)
+            edges += track.next_change(now), predicted_until
     return Satellite(
         satellite,
         healthy,
@@ -79,6 +95,7 @@ def select(catalog: Catalog, satellite: SatelliteId, now: GpsTime) -> Satellite:
         almanac,
         almanac_derived=almanac is not None and almanac is not broadcast,
         until=min([*edges, ephemeris.valid_until if ephemeris else inf]),
+        predicted_until=predicted_until,
     )
 
 

@@ -6,14 +6,16 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from server.aiding.aid import Messages, build_messages
+from server.aiding.ano import frames_by_day
 from server.aiding.catalog import Catalog, SatelliteId
 from server.aiding.clockcheck import fault_against_data
 from server.aiding.mga import build_messages as build_mga
+from server.aiding.reserve import NO_RESERVE, Reserve
 from server.aiding.selection import Satellite, select, select_parameters
-from server.orbits.gnsstime import GpsTime, LeapTable
+from server.orbits.gnsstime import DAY_S, GpsTime, LeapTable
 from server.orbits.kepler import Horizon, Vector
 from server.orbits.mgaframes import LAYOUTS
-from server.orbits.records import HealthPage, Orbit, Record
+from server.orbits.records import GNSS_LETTERS, HealthPage, Orbit, Record
 from server.ubx.ini import Position
 
 SATELLITES_FOR_A_FIX = 4
@@ -23,7 +25,10 @@ _LIFE_S = 60
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Snapshot:
-    """With a `clock_fault` it is empty, since orbits chosen by a wrong clock are wrong too."""
+    """With a `clock_fault` it is empty, since orbits chosen by a wrong clock are wrong too.
+
+    `predicted` are the satellites whose ephemeris is predicted. `ano` is today's MGA-ANO.
+    """
 
     built: datetime
     expires: datetime
@@ -34,6 +39,9 @@ class Snapshot:
     positions_m: Mapping[SatelliteId, Vector] = field(default_factory=dict)
     aid: Messages = field(default_factory=Messages)
     mga: Messages = field(default_factory=Messages)
+    predicted: frozenset[SatelliteId] = frozenset()
+    ano: Mapping[SatelliteId, bytes] = field(default_factory=dict)
+    reserve: Reserve = NO_RESERVE
 
     def messages(self, form: str) -> Messages:
         return self.aid if form == "aid" else self.mga
@@ -62,14 +70,20 @@ class Snapshot:
 
 
 def build_snapshot(
-    catalog: Catalog, utc: datetime, *, clock_trusted: bool, clock_fault: str | None = None
+    catalog: Catalog,
+    utc: datetime,
+    *,
+    clock_trusted: bool,
+    clock_fault: str | None = None,
+    reserve: Reserve = NO_RESERVE,
 ) -> Snapshot:
     """`clock_fault` is one that the caller has found by other means."""
     now = catalog.leaps.to_gps(utc)
     if not clock_trusted and (fault := clock_fault or fault_against_data(catalog, utc, now)):
         return Snapshot(utc, utc + timedelta(seconds=_LIFE_S), catalog.leaps, fault)
-    satellites = tuple(select(catalog, satellite, now) for satellite in catalog.satellites)
-    life_s = min([_LIFE_S, *(satellite.until - now for satellite in satellites)])
+    satellites = tuple(select(catalog, satellite, now, reserve) for satellite in catalog.satellites)
+    today_s = DAY_S - utc.timestamp() % DAY_S
+    life_s = min([_LIFE_S, today_s, *(satellite.until - now for satellite in satellites)])
     parameters = tuple(_parameters(catalog, satellites, now))
     return Snapshot(
         built=utc,
@@ -80,6 +94,9 @@ def build_snapshot(
         positions_m={s.id: s.ephemeris.position_m(now) for s in satellites if s.ephemeris},
         aid=build_messages(satellites, parameters, catalog.leaps, utc),
         mga=build_mga(satellites, parameters, catalog.leaps, utc),
+        predicted=frozenset(s.id for s in satellites if s.ephemeris and s.ephemeris.predicted),
+        ano=frames_by_day(catalog, reserve, GNSS_LETTERS, utc, 1).get(0, {}),
+        reserve=reserve,
     )
 
 

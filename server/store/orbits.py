@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
-from typing import cast
+from typing import NamedTuple, cast
 
 from sqlalchemy import ColumnElement, Connection, func, select, tuple_
 
 from server.aiding.catalog import WINDOW_S, Catalog
 from server.orbits import predictions
-from server.orbits.gnsstime import DAY_S, GpsTime
+from server.orbits.gnsstime import DAY_S, HOUR_S, GpsTime, LeapTable
 from server.orbits.gps import GpsLeapSeconds
 from server.orbits.mgaframes import RECORD_TYPES
+from server.orbits.outlook import CONSTELLATIONS, HISTORY_S, REACH_S
 from server.orbits.predictions import Prediction
 from server.orbits.records import FRESH_S, Almanac, Ephemeris, Record
 from server.store.database import Database
@@ -26,6 +27,14 @@ _IS_PREDICTION = table.c.kind == Prediction.kind
 _IS_EPHEMERIS = table.c.kind == Ephemeris.kind
 _KEYS_AT_ONCE = 500
 _IS_SOUND_ORBIT = table.c.kind.in_([Ephemeris.kind, Almanac.kind]) & table.c.withheld.is_(None)
+
+
+class Extent(NamedTuple):
+    """How many ephemerides a constellation has, and their first and last epoch."""
+
+    records: int
+    first: int
+    last: int
 
 
 class StoredCatalog(Catalog):
@@ -61,6 +70,36 @@ def ephemerides(
     if svid is not None:
         which &= table.c.svid == svid
     return {cast(Ephemeris, record): verdict for _, record, verdict in _load(connection, which)}
+
+
+def history_extents(db: Database, now: GpsTime) -> dict[str, Extent]:
+    """Of the sound part of `load_history`, by constellation, without loading it."""
+    c = table.c
+    query = select(c.gnss, func.count(), func.min(c.epoch), func.max(c.epoch)).group_by(c.gnss)
+    with db.read() as connection:
+        rows = connection.execute(query.where(_is_history(now), c.withheld.is_(None)))
+        return {gnss: Extent(*extent) for gnss, *extent in rows}
+
+
+def load_history(db: Database, now: GpsTime) -> dict[Ephemeris, str | None]:
+    """What a prediction at `now` can use, each record with the reason for withholding it."""
+    with db.read() as connection:
+        return {
+            cast(Ephemeris, r): verdict for _, r, verdict in _load(connection, _is_history(now))
+        }
+
+
+def _is_history(now: GpsTime) -> ColumnElement[bool]:
+    c = table.c
+    span = c.epoch.between(round(now - REACH_S - HISTORY_S), round(now + 4 * HOUR_S))
+    # A record that does not say when it was sent may have been so two hours before its epoch.
+    sent = func.coalesce(c.sent, c.epoch - 2 * HOUR_S) <= int(now)
+    return _IS_EPHEMERIS & c.gnss.in_(CONSTELLATIONS) & span & sent
+
+
+def load_leaps(db: Database) -> LeapTable:
+    with db.read() as connection:
+        return Catalog(r for _, r, verdict in _load(connection, _IS_LEAP) if not verdict).leaps
 
 
 def insert(

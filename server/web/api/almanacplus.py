@@ -16,6 +16,9 @@ class AlpFile(Closed):
     remaining_s: int
     stored: Time
     source: str
+    made_here: Annotated[bool, about("Whether Firstfix made it. Such a file is experimental.")]
+    withdrawn: Annotated[str | None, about("Why a file made here is no longer served.")]
+    disputed: Annotated[dict[str, str], about("How satellites disagree with the broadcast.")]
 
 
 class AlpFiles(Closed):

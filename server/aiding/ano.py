@@ -1,0 +1,45 @@
+"""Which MGA-ANO messages to serve."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from datetime import datetime
+from functools import lru_cache
+
+from server.aiding.catalog import Catalog, SatelliteId
+from server.aiding.reserve import Reserve
+from server.orbits.gnsstime import DAY_S, GpsTime
+from server.orbits.mgaframes import prediction_frame
+from server.orbits.predictions import PREDICTIONS, Prediction
+from server.orbits.records import GNSS_LETTERS, LAST_SVID
+
+# Five weeks of four constellations are 4,000 messages.
+_frame = lru_cache(maxsize=8192)(prediction_frame)
+
+
+def frames_by_day(
+    catalog: Catalog, reserve: Reserve, gnss: Collection[str], utc: datetime, days: int
+) -> dict[int, dict[SatelliteId, bytes]]:
+    """For `days` days, counted from 0 on the date of `utc`.
+
+    Ours serve only where a constellation has no relayed message for that day. They do not fill
+    a single satellite's gap, which u-blox may have left for a manoeuvre that it knows of.
+    """
+    start = GpsTime.from_calendar(utc.year, utc.month, utc.day)
+    end = start + days * DAY_S
+    frames: dict[int, dict[SatelliteId, bytes]] = defaultdict(dict)
+
+    def day_of(message: Prediction) -> int:
+        return int((message.epoch - start) // DAY_S)
+
+    for name in filter(gnss.__contains__, GNSS_LETTERS):
+        relayed = set()
+        for svid in range(1, LAST_SVID[name] + 1):
+            # If a day has two records, the one stored later wins: it is from the newer file.
+            for message in catalog.sound(PREDICTIONS[name], (name, svid), start, end):
+                relayed.add(day := day_of(message))
+                if (name, svid) not in reserve.disputed_ano:
+                    frames[day][name, svid] = _frame(message)
+        for message in (m for m in reserve.made_ano if m.gnss == name and start <= m.epoch <= end):
+            if (day := day_of(message)) not in relayed:
+                frames[day][name, message.svid] = _frame(message)
+    return dict(frames)
