@@ -14,8 +14,16 @@ _MARGIN_S = 600
 # dates then cannot stop the service.
 _QUORUM = 4
 _RECENT = 16
-_DATE_TOLERANCE_S = 30
+DATE_TOLERANCE_S = 30
 _DATE_LIFE_S = 6 * HOUR_S
+_GPS_EPOCH = datetime(1980, 1, 6, tzinfo=UTC)
+# A 10-bit week that is read at this time falls between 2017 and 2036.
+_STAND_IN = datetime(2036, 1, 1, tzinfo=UTC)
+
+
+def time_for_weeks(utc: datetime, trusted: bool) -> datetime:
+    """The time that gives a file's 10-bit weeks their era. A clock that was never set cannot."""
+    return utc if utc >= (_GPS_EPOCH if trusted else _EARLIEST) else _STAND_IN
 
 
 def fault_against_data(catalog: Catalog, utc: datetime, now: GpsTime) -> str | None:
@@ -48,13 +56,25 @@ def fault_against_data(catalog: Catalog, utc: datetime, now: GpsTime) -> str | N
 
 
 class Witnesses:
-    """The Date headers of the feeds' hosts. They catch errors too small for orbits to show."""
+    """The Date headers of the feeds' hosts. They catch errors too small for orbits to show.
+
+    `now_s` is `Clock.elapsed`, so what a host said stays true through a step and a suspend.
+    """
 
     def __init__(self) -> None:
         self._heard: dict[str, tuple[datetime, float]] = {}
+        self._doubted: set[str] = set()
 
     def hear(self, host: str, date: datetime, now_s: float) -> None:
         self._heard[host] = date, now_s
+        self._doubted.discard(host)
+        if len(self._heard) - len(self._doubted) >= 2:
+            while self._doubted:
+                del self._heard[self._doubted.pop()]
+
+    def doubt(self) -> None:
+        """Time may have passed uncounted. What was heard stands until two hosts speak again."""
+        self._doubted = set(self._heard)
 
     def fault(self, utc: datetime, now_s: float) -> str | None:
         """Report a fault only if all hosts, and at least two, agree. One host may be wrong."""
@@ -65,8 +85,8 @@ class Witnesses:
         ]
         if len(errors_s) < 2:
             return None
-        if min(errors_s) > _DATE_TOLERANCE_S:
+        if min(errors_s) > DATE_TOLERANCE_S:
             return f"The clock is {min(errors_s):.0f} s ahead of those of the feeds' hosts"
-        if max(errors_s) < -_DATE_TOLERANCE_S:
+        if max(errors_s) < -DATE_TOLERANCE_S:
             return f"The clock is {-max(errors_s):.0f} s behind those of the feeds' hosts"
         return None

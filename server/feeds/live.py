@@ -8,10 +8,12 @@ from contextlib import aclosing, suppress
 from datetime import datetime, timedelta
 
 from server.config import Feed
+from server.config.urls import redacted
 from server.errors import BadFileError
 from server.feeds import ntrip
+from server.feeds.causes import FetchError
+from server.feeds.download import deadline
 from server.feeds.intake import Ingested, ingest_reading
-from server.feeds.sources import FetchError, deadline, redacted
 from server.orbits.gnsstime import LeapTable
 from server.orbits.readers.reading import Reading
 from server.orbits.readers.rtcm import read_messages
@@ -51,8 +53,9 @@ class LiveFeed:
         self._begin()
 
     async def keep_up(self, first_wait_s: float) -> None:
-        """Runs until it is cancelled."""
+        """Runs until it is cancelled, and may then be called again."""
         clock, wait_s, short_links = self._state.clock, first_wait_s, 0
+        self._url = None
         while True:
             with suppress(TimeoutError):
                 if wait_s:

@@ -1,15 +1,14 @@
 """One connection to an NTRIP caster."""
 
 import asyncio
-import os
-import socket
 import ssl
 from base64 import b64encode
 from collections.abc import AsyncGenerator
 from urllib.parse import quote, unquote, unquote_to_bytes, urlsplit
 
 from server.clock import Clock
-from server.feeds.sources import FetchError, deadline
+from server.feeds.causes import FetchError, of_error
+from server.feeds.download import deadline
 from server.orbits.readers.ntrip import CasterReply, NtripError
 from server.orbits.readers.rtcm import RtcmScanner
 
@@ -64,18 +63,7 @@ async def messages(url: str, timeout_s: float, clock: Clock) -> AsyncGenerator[l
         awaited = "ephemeris" if reply.accepted else "answer"
         raise FetchError(f"no {awaited} within {timeout_s:g} s") from None
     except (OSError, ValueError) as error:
-        raise FetchError(_cause(error, connected=writer is not None)) from None
+        raise FetchError("the connection was cut" if writer else of_error(error)) from None
     finally:
         if writer:
             writer.transport.abort()
-
-
-def _cause(error: Exception, connected: bool) -> str:
-    if connected:
-        return "the connection was cut"
-    if isinstance(error, ssl.SSLError):
-        return "TLS failed; the certificate may not be trusted, or the clock may be wrong"
-    if isinstance(error, socket.gaierror | ValueError):
-        return "the host's name does not resolve"
-    code = getattr(error, "errno", None)
-    return f"cannot connect: {os.strerror(code)}" if code else "cannot connect"
