@@ -15,10 +15,14 @@ from geodesy.angles import (
 from geodesy.errors import GeodesyError
 from geodesy.model import Datum
 from geodesy.receiver import cfg_dat, dtm_offsets
-from geodesy.result import ECEF, GEODETIC, Caveat, Result
+from geodesy.result import GEODETIC, TEXT_AXES, Caveat, Result
+from geodesy.systems import System
 from geodesy.transform import Transform
 
 Document = dict[str, Any]
+
+# Whether a comma is a decimal mark is settled by the horizontal coordinates.
+_WITHOUT_VOTE = "height", "z", *TEXT_AXES
 
 
 def read_coordinate(value: str | float, axis: str, ddmm: bool = False, mark: str = ".") -> float:
@@ -32,38 +36,66 @@ def read_coordinate(value: str | float, axis: str, ddmm: bool = False, mark: str
 
 
 def read_point(
-    values: Sequence[str | float], ecef: bool = False, ddmm: bool = False
-) -> list[float]:
-    """Two or three coordinates, as numbers or as typed."""
-    mark = decimal_mark([value for value in values[:2] if isinstance(value, str)])
-    axes = ECEF if ecef else GEODETIC
-    return [read_coordinate(v, axis, ddmm, mark) for v, axis in zip(values, axes, strict=False)]
+    values: Sequence[str | float], axes: Sequence[str] = GEODETIC, ddmm: bool = False
+) -> list[Any]:
+    """Coordinates in the order of `axes`, as numbers or as typed. The height may be left out."""
+    given = list(zip(values, axes, strict=False))
+    mark = decimal_mark([v for v, a in given if isinstance(v, str) and a not in _WITHOUT_VOTE])
+    return [str(v) if a in TEXT_AXES else read_coordinate(v, a, ddmm, mark) for v, a in given]
 
 
 def check_forms(transform: Transform, ddmm: bool, dms: bool) -> None:
-    if ddmm and transform.from_ecef:
-        raise GeodesyError("`ddmm` is for angles, and does not go with `from_ecef`.", "ddmm")
-    if dms and transform.to_ecef:
-        raise GeodesyError("`dms` is for angles, and does not go with `to_ecef`.", "dms")
+    start, end = transform.from_system, transform.to_system
+    if ddmm and not start.form.is_degrees:
+        other = "`from_ecef`" if transform.from_ecef else start.name
+        raise GeodesyError(
+            f"`ddmm` is for angles in degrees, and does not go with {other}.", "ddmm"
+        )
+    if dms and not end.form.is_degrees:
+        other = "`to_ecef`" if transform.to_ecef else end.name
+        raise GeodesyError(f"`dms` is for angles in degrees, and does not go with {other}.", "dms")
 
 
-def describe_point(point: Sequence[float], axes: Sequence[str], dms: bool) -> Document:
-    a, b, c = point
-    first: float | str
-    second: float | str
+def decimals_of(axis: str) -> int:
+    return DEGREE_DECIMALS if axis in ("lat", "lon") else METRE_DECIMALS
+
+
+def describe_point(point: Sequence[Any], axes: Sequence[str], dms: bool) -> Document:
+    # Adding zero turns -0.0 into 0.0.
+    document = {
+        axis: value if axis in TEXT_AXES else round(value, decimals_of(axis)) + 0.0
+        for value, axis in zip(point, axes, strict=True)
+    }
     if dms:
-        first, second = format_angle(a, "lat", dms=True), format_angle(b, "lon", dms=True)
-    else:
-        decimals = METRE_DECIMALS if axes == ECEF else DEGREE_DECIMALS
-        # Adding zero turns -0.0 into 0.0.
-        first, second = round(a, decimals) + 0.0, round(b, decimals) + 0.0
-    return {axes[0]: first, axes[1]: second, axes[2]: round(c, METRE_DECIMALS) + 0.0}
+        document["lat"] = format_angle(point[0], "lat", dms=True)
+        document["lon"] = format_angle(point[1], "lon", dms=True)
+    return document
 
 
-def describe_result(result: Result, dms: bool) -> Document:
-    return describe_point(result.coordinates, result.axes, dms) | {
-        "accuracy_m": result.accuracy_m,
-        "warnings": list(map(describe_caveat, result.warnings)),
+def describe_result(transform: Transform, result: Result) -> Document:
+    """All but its coordinates."""
+    document = {"accuracy_m": result.accuracy_m, "method": result.method}
+    return (
+        document
+        | describe_grids(transform)
+        | {"warnings": [*map(describe_caveat, result.warnings)]}
+    )
+
+
+def describe_grids(transform: Transform) -> Document:
+    """The axes and units of each end that is more than a datum's degrees or ECEF."""
+    ends = {"from": transform.from_system, "to": transform.to_system}
+    return {side: describe_system(end) for side, end in ends.items() if not end.is_plain}
+
+
+def describe_system(system: System) -> Document:
+    form = system.form
+    return {
+        "name": system.title,
+        "axes": form.axes,
+        "unit": form.unit,
+        "height": system.height_name,
+        "height_unit": system.height_unit,
     }
 
 

@@ -8,6 +8,7 @@ ECEF = "x", "y", "z"
 GRID = "easting", "northing", "height"
 # These axes hold text, and all others numbers.
 TEXT_AXES = "zone", "mgrs"
+AXES = *GEODETIC, *ECEF, "easting", "northing", *TEXT_AXES
 
 
 @dataclass(frozen=True, slots=True)

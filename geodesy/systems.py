@@ -54,8 +54,26 @@ class System:
     def is_wgs84(self) -> bool:
         return self.crs == WGS84
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is a datum's own degrees and ellipsoidal height, or its ECEF."""
+        return (self.form.is_degrees or isinstance(self.form, Ecef)) and not self.vertical
+
+    @property
+    def title(self) -> str:
+        """With the registry's name for a grid that was given by its code."""
+        return self.form.name if self.form.name.startswith(f"{self.name},") else self.name
+
+    @property
+    def height_name(self) -> str:
+        return registry.crs(self.vertical).name if self.vertical else "ellipsoidal height"
+
+    @property
+    def height_unit(self) -> str:
+        return registry.crs(self.vertical).axis_info[0].unit_name if self.vertical else "metre"
+
     def in_ecef(self) -> "System":
-        if self.vertical or not (self.form.is_degrees or isinstance(self.form, Ecef)):
+        if not self.is_plain:
             raise GeodesyError(f"ECEF goes with a datum alone, and not with {self.name}.")
         return replace(self, form=Ecef(self.ellipsoid))
 

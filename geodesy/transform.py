@@ -40,6 +40,8 @@ class Transform:
         to_ecef: bool = False,
         best: bool = False,
     ) -> None:
+        # Whoever wants the best answer does not want the firmware's errors either.
+        corrected = corrected or best
         start = self.from_system = _system(source, "from", corrected, from_ecef)
         end = self.to_system = _system(target, "to", corrected, to_ecef)
         self.source: Any = start.datum
@@ -49,7 +51,7 @@ class Transform:
         self.pipeline: str | None = None
         self.accuracy_m: float | None = None
         self._way: Direct | Route
-        if self.source and self.target and _is_plain(start) and _is_plain(end) and not best:
+        if self.source and self.target and start.is_plain and end.is_plain and not best:
             self._way = Direct(self.source, self.target, self.from_ecef, self.to_ecef)
             self.pipeline, self.accuracy_m = self._way.shift.pipeline, self._way.shift.accuracy_m
         else:
@@ -121,10 +123,6 @@ def fault(transform: Transform, a: float, b: float, c: float) -> GeodesyError | 
 def is_valid(transform: Transform, a: Any, b: Any, c: Any) -> Any:
     ecef = transform.from_system.ellipsoid if transform.from_ecef else None
     return limits.is_valid(ecef, a, b, c)
-
-
-def _is_plain(system: System) -> bool:
-    return (system.form.is_degrees or system.form.axes == ECEF) and not system.vertical
 
 
 def _system(key: DatumKey, field: str, corrected: bool, ecef: bool) -> System:

@@ -7,14 +7,21 @@ from typing import Any
 
 import click
 
-from geodesy import Transform, format_angle
-from geodesy.angles import METRE_DECIMALS
-from geodesy.documents import check_forms, describe_result, read_point
+from geodesy import Transform
+from geodesy.documents import check_forms, decimals_of, describe_point, describe_result, read_point
+from geodesy.result import ECEF, GEODETIC
 from server.cli import options
-from server.cli.geodesy_text import accuracy, reporting, with_flags
+from server.cli.geodesy_text import accuracy, reporting, tell_grids, with_flags
 
 _FILE = click.Path(path_type=Path)
 _LETTERED = re.compile(r"(\d[^A-Z]*[NS])[ ,;]+(\d[^A-Z]*[EW])(?:[ ,;]+(\S+))?")
+_MGRS = re.compile(
+    r"(\d{0,2} ?[A-Z] ?[A-Z]{2}(?:"
+    + "".join(rf" ?\d{{{count}}} \d{{{count}}}|" for count in range(5, 0, -1))
+    + r"(?:\d\d)+| \d{10}))(?:[ ,;]+([-+]?[\d.,]+))?",
+    re.IGNORECASE,
+)
+_ZONE = re.compile(r"(\d{0,2} ?[A-Z]+)[ ,;]+", re.IGNORECASE)
 _FOR_FILES = "output", "columns", "encoding", "skip_bad"
 
 
@@ -30,12 +37,13 @@ class _TakesNegativeNumbers(click.Command):
 
 
 @click.command("convert", cls=_TakesNegativeNumbers)
-@click.option("--from", "source", required=True, metavar="DATUM", help="The datum they are in.")
-@click.option("--to", "target", required=True, metavar="DATUM", help="The datum you want.")
-@click.argument("point", nargs=-1, metavar="[LAT LON [HEIGHT]]")
+@click.option("--from", "source", required=True, metavar="SYSTEM", help="What they are in.")
+@click.option("--to", "target", required=True, metavar="SYSTEM", help="What you want.")
+@click.argument("point", nargs=-1, metavar="[POINT]")
 @click.option("-i", "--input", "path", type=_FILE, metavar="FILE", help="A file, or - for a pipe.")
 @click.option("-o", "--output", type=_FILE, metavar="FILE", help="The default is standard output.")
 @click.option("--corrected", is_flag=True, help="Put right the firmware's known errors.")
+@click.option("--best", is_flag=True, help="Use PROJ's most accurate method, not the receiver's.")
 @click.option("--dms", is_flag=True, help="Write degrees, minutes and seconds.")
 @click.option("--ddmm", is_flag=True, help="Read angles as NMEA's ddmm.mmmm.")
 @click.option("--from-ecef", is_flag=True, help="Read X, Y and Z in metres.")
@@ -50,28 +58,34 @@ def command(
     point: tuple[str, ...],
     path: Path | None,
     corrected: bool,
+    best: bool,
     from_ecef: bool,
     to_ecef: bool,
     as_json: bool,
     **chosen: Any,
 ) -> None:
-    """Convert a point or a file between datums.
+    """Convert a point or a file between datums and map grids.
 
-    DATUM is a code, index or EPSG code from `firstfix datums`, or parameters such as
-    "ellipsoid=Airy 1830,dx=375,dy=-111,dz=431". Heights are ellipsoidal, in metres. A file is CSV,
-    TSV, GeoJSON or an NMEA log. Accuracy and warnings go to standard error.
+    SYSTEM is a name such as OSGB36, a code from `firstfix datums`, an EPSG code, UTM, UTM:32N,
+    MGRS, or parameters such as "ellipsoid=Airy 1830,dx=375,dy=-111,dz=431". Heights are
+    ellipsoidal, in metres. For heights above sea level, add a geoid, as in WGS84+EGM96.
+
+    POINT is LAT LON, or on a grid EASTING NORTHING, and then a height if you have one. For UTM
+    without a zone, the zone comes first. A file is CSV, TSV, GeoJSON or an NMEA log. The accuracy,
+    the method and warnings go to standard error.
 
     \b
     Examples:
       firstfix convert --from WGS84 --to CH95 47.285 8.565 500
       firstfix convert --from NAS-C --to WGS84 --dms "39 13 26.7 N" -98.5418
+      firstfix convert --from EPSG:27700 --to MGRS --best 451010 289386
       firstfix convert --from OGB-M --to WGS84 -i survey.csv -o survey-wgs84.csv
     """
     if point and path:
         raise click.UsageError("Give a point or -i FILE, not both.")
     with reporting():
         transform = Transform(
-            source, target, corrected=corrected, from_ecef=from_ecef, to_ecef=to_ecef
+            source, target, corrected=corrected, from_ecef=from_ecef, to_ecef=to_ecef, best=best
         )
         check_forms(transform, chosen["ddmm"], chosen["dms"])
     if point:
@@ -83,6 +97,7 @@ def command(
         raise click.UsageError("--json is for one point. A file keeps its own format.")
     from server.cli.convert_file import convert_path
 
+    tell_grids(transform)
     convert_path(transform, path, **chosen)
 
 
@@ -100,25 +115,45 @@ def _coordinates(words: list[str]) -> list[str]:
     return re.split(r"[,;] *" if "." in whole else r"; *|, +", whole.rstrip(",;"))
 
 
+def _on_a_grid(words: list[str], axes: tuple[str, ...]) -> list[str]:
+    """As `_coordinates`. Spaces within one argument part its numbers only if it is the only one."""
+    whole = " ".join(words).strip()
+    if "mgrs" in axes:
+        # Digits come in one group or in two of one length, so a number beyond those is a height.
+        found = _MGRS.fullmatch(whole)
+        return [value for value in found.groups() if value] if found else [whole]
+    zone = []
+    if "zone" in axes and (found := _ZONE.match(whole)):
+        count = len(found[0].split())
+        zone, words = [found[1]], words[count:] if len(words) > count else [whole[found.end() :]]
+    if len(words) == 1 and re.fullmatch(r"[-+\d.\s]+", words[0]):
+        # "451 010" could be one number, and "451 010 289 386" two.
+        return zone + ([] if re.search(r"^\S{1,3} \d{3}\b", words[0].strip()) else words[0].split())
+    return zone + _coordinates(words)
+
+
 def _convert_point(
     transform: Transform, typed: tuple[str, ...], ddmm: bool, dms: bool, as_json: bool
 ) -> None:
-    values = _coordinates([re.sub("^\u2212", "-", text) for text in typed])
-    if len(values) not in ((3,) if transform.from_ecef else (2, 3)):
-        form = "X Y Z" if transform.from_ecef else "LAT LON or LAT LON HEIGHT"
+    words, axes = [re.sub("^\u2212", "-", text) for text in typed], transform.from_axes
+    values = _coordinates(words) if axes in (GEODETIC, ECEF) else _on_a_grid(words, axes)
+    if not len(axes) - ("height" in axes) <= len(values) <= len(axes):
+        whole = " ".join(axes).upper()
+        form = whole if transform.from_ecef else f"{whole.removesuffix(' HEIGHT')} or {whole}"
+        kind = "an angle" if axes == GEODETIC else "a value"
         raise click.UsageError(
-            f"A point is {form}. Put an angle that has spaces in quotes, and -i before a file."
+            f"A point is {form}. Put {kind} that has spaces in quotes, and -i before a file."
         )
     with reporting():
-        result = transform(*read_point(values, transform.from_ecef, ddmm))
+        result = transform(*read_point(values, axes, ddmm))
+    point = describe_point(result.coordinates, result.axes, dms)
     if as_json:
-        click.echo(json.dumps(describe_result(result, dms), indent=2))
+        click.echo(json.dumps(point | describe_result(transform, result), indent=2))
         return
-    texts = [f"{value:z.{METRE_DECIMALS}f}" for value in result.coordinates]
-    if not transform.to_ecef:
-        texts[0] = format_angle(result.lat_deg, "lat", dms=dms)
-        texts[1] = format_angle(result.lon_deg, "lon", dms=dms)
+    texts = (v if isinstance(v, str) else f"{v:.{decimals_of(axis)}f}" for axis, v in point.items())
     click.echo(" ".join(texts))
+    tell_grids(transform)
     click.echo(f"Accuracy: {accuracy(result.accuracy_m)}", err=True)
+    click.echo(f"Method: {with_flags(result.method)}", err=True)
     for caveat in result.warnings:
         click.echo(f"Warning: {with_flags(caveat)}", err=True)

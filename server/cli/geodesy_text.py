@@ -4,7 +4,12 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from geodesy import GeodesyError
+import click
+
+from geodesy import GeodesyError, Transform
+from geodesy.documents import describe_grids
+from geodesy.errors import listed
+from geodesy.result import AXES
 from server.errors import FirstfixError
 
 
@@ -24,8 +29,15 @@ def reporting(prefix: str = "") -> Iterator[None]:
         elif field in ("from", "to"):
             place = f"--{field}: "
         else:
-            place = f"{field}: " if field in ("lat", "lon", "height", "x", "y", "z") else ""
+            place = f"{field}: " if field in AXES else ""
         raise FirstfixError(place + with_flags(error)) from None
+
+
+def tell_grids(transform: Transform) -> None:
+    for side, grid in describe_grids(transform).items():
+        axes = f"{listed(grid['axes'][:-1], 'and')} ({grid['unit']})"
+        height = f"{grid['height']} ({grid['height_unit']})"
+        click.echo(f"{side.title()}: {grid['name']}: {axes}, {height}", err=True)
 
 
 def accuracy(metres: float | None) -> str:

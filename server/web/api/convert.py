@@ -19,7 +19,14 @@ _Number = float | UnsetType
 _Flag = bool | UnsetType
 _Id = Annotated[int | str | UnsetType, about("Sent back with the converted point.")]
 _Ecef = Annotated[_Number, about("ECEF, in metres, with `from_ecef`.")]
-_WHOLE = _one_of(["lat", "lon", "height"], ["x", "y", "z"])
+_OnGrid = Annotated[_Number, about("In the grid's unit, where `from` is a grid.")]
+_WHOLE = _one_of(
+    ["lat", "lon", "height"], ["x", "y", "z"], ["easting", "northing", "height"], ["mgrs", "height"]
+)
+_SYSTEM = (
+    f"{KEY} Also any EPSG system, `UTM`, `UTM:32N`, `MGRS` or a `+towgs84` string. "
+    "Add `+EGM96` for heights above sea level."
+)
 
 
 class CustomDatum(Closed):
@@ -40,7 +47,7 @@ class CustomDatum(Closed):
 
 
 _DatumKey = Annotated[
-    str | int | CustomDatum | UnsetType, about(KEY), _one_of(["ellipsoid"], ["a", "rf"])
+    str | int | CustomDatum | UnsetType, about(_SYSTEM), _one_of(["ellipsoid"], ["a", "rf"])
 ]
 
 
@@ -74,13 +81,32 @@ class _Coordinates(Closed, kw_only=True):
     x: _Number = UNSET
     y: _Number = UNSET
     z: _Number = UNSET
+    zone: str | UnsetType = UNSET
+    easting: _Number = UNSET
+    northing: _Number = UNSET
+    mgrs: str | UnsetType = UNSET
+
+
+class CoordinateSystem(Closed):
+    """Sent for a grid, and for a system whose heights are above sea level."""
+
+    name: str
+    axes: list[str]
+    unit: Annotated[str, about("Of the horizontal axes, such as `metre` or `US survey foot`.")]
+    height: Annotated[str, about("`ellipsoidal height`, or the name of a height above sea level.")]
+    height_unit: str
 
 
 _Accuracy = Annotated[float | None, about("Null where it is not known.")]
+_Method = Annotated[str, about("How the datum was changed, in words.")]
+_ENDS = {"source": "from", "target": "to"}
 
 
-class Conversion(_Coordinates):
+class Conversion(_Coordinates, kw_only=True, rename=_ENDS):
     accuracy_m: _Accuracy
+    method: _Method
+    source: CoordinateSystem | UnsetType = UNSET
+    target: CoordinateSystem | UnsetType = UNSET
     warnings: list[GeodesyWarning]
 
 
@@ -88,9 +114,12 @@ class ConvertedPoint(_Coordinates):
     id: _Id = UNSET
 
 
-class Conversions(Closed):
+class Conversions(Closed, kw_only=True, rename=_ENDS):
     points: list[Annotated[ConvertedPoint, _WHOLE]]
     accuracy_m: _Accuracy
+    method: _Method
+    source: CoordinateSystem | UnsetType = UNSET
+    target: CoordinateSystem | UnsetType = UNSET
     warnings: list[GeodesyWarning]
 
 
@@ -98,8 +127,9 @@ class GeoJson(Struct):
     type: Any
 
 
-class _Options(Struct, kw_only=True, rename={"source": "from", "target": "to"}):
+class _Options(Struct, kw_only=True, rename=_ENDS):
     corrected: Corrected = UNSET
+    best: Annotated[_Flag, about("Use PROJ's most accurate method, not the receiver's.")] = UNSET
     from_ecef: Annotated[_Flag, about("The input is x, y and z.")] = UNSET
     to_ecef: Annotated[_Flag, about("The output is x, y and z.")] = UNSET
     ddmm: Annotated[_Flag, about("Input angles are NMEA's ddmm.mmmm.")] = UNSET
@@ -107,7 +137,7 @@ class _Options(Struct, kw_only=True, rename={"source": "from", "target": "to"}):
 
 
 class _ForPoint(_Options):
-    source: Annotated[str, about(KEY)]
+    source: Annotated[str, about(_SYSTEM)]
     target: Annotated[str, about("As `from`.")]
     lat: Lat = UNSET
     lon: Lon = UNSET
@@ -115,10 +145,16 @@ class _ForPoint(_Options):
     x: _Ecef = UNSET
     y: _Ecef = UNSET
     z: _Ecef = UNSET
+    easting: _OnGrid = UNSET
+    northing: _OnGrid = UNSET
+    zone: Annotated[str | UnsetType, about("Such as `32N`, where `from` is `UTM`.")] = UNSET
+    mgrs: Annotated[str | UnsetType, about("A reference, where `from` is `MGRS`.")] = UNSET
 
 
 class _ForBody(_Options):
-    source: Annotated[str | UnsetType, about(f"{KEY} Needed unless a JSON body has it.")] = UNSET
+    source: Annotated[str | UnsetType, about(f"{_SYSTEM} Needed unless a JSON body has it.")] = (
+        UNSET
+    )
     target: Annotated[str | UnsetType, about("As `from`.")] = UNSET
     columns: Annotated[
         str | UnsetType,

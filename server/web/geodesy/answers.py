@@ -26,13 +26,13 @@ from geodesy.documents import (
     read_point,
 )
 from geodesy.errors import TooManyPointsError, listed, quoted
-from geodesy.result import ECEF, GEODETIC
+from geodesy.result import AXES, ECEF, GEODETIC
 
 MAX_POINTS = 250_000
 
 Query = Mapping[str, Any]
 
-_FLAGS = "corrected", "from_ecef", "to_ecef", "ddmm", "dms"
+_FLAGS = "corrected", "best", "from_ecef", "to_ecef", "ddmm", "dms"
 _COMMON = "from", "to", *_FLAGS
 _FOR_FILES = "columns", "encoding", "skip_bad"
 _TRUTHS = {"": True, "true": True, "1": True, "false": False, "0": False}
@@ -64,6 +64,10 @@ class _Point(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     x: float | str | None = None
     y: float | str | None = None
     z: float | str | None = None
+    easting: float | str | None = None
+    northing: float | str | None = None
+    zone: str | None = None
+    mgrs: str | None = None
 
 
 class _Outline(msgspec.Struct):
@@ -80,6 +84,7 @@ class _Batch(msgspec.Struct, forbid_unknown_fields=True, rename={"source": "from
     source: _DatumKey = None
     target: _DatumKey = None
     corrected: bool | None = None
+    best: bool | None = None
     from_ecef: bool | None = None
     to_ecef: bool | None = None
     ddmm: bool | None = None
@@ -107,11 +112,13 @@ def show_datum(key: str, query: Query) -> Document | Refusal:
 
 
 def convert_point(query: Query) -> Document:
-    _allow(query, *_COMMON, *GEODETIC, *ECEF)
+    _allow(query, *_COMMON, *AXES)
     transform = _transform(query)
-    values = _coordinates({key: value or None for key, value in query.items()}, transform.from_ecef)
-    point = read_point(values, transform.from_ecef, _flag(query, "ddmm"))
-    return describe_result(transform(*point), _flag(query, "dms"))
+    axes = transform.from_axes
+    values = _coordinates({key: value for key, value in query.items() if value}, axes)
+    result = transform(*read_point(values, axes, _flag(query, "ddmm")))
+    point = describe_point(result.coordinates, result.axes, _flag(query, "dms"))
+    return point | describe_result(transform, result)
 
 
 def convert_body(
@@ -145,26 +152,30 @@ def _flag(query: Query, name: str) -> bool:
 def _transform(query: Query) -> Transform:
     for name in "from", "to":
         if query.get(name) in (None, ""):
-            raise GeodesyError(f"{name} is missing. Give a datum from /v1/datums.", name)
-    flags = {name: _flag(query, name) for name in ("corrected", "from_ecef", "to_ecef")}
+            raise GeodesyError(
+                f"{name} is missing. Give a datum from /v1/datums, or an EPSG code.", name
+            )
+    flags = {name: _flag(query, name) for name in ("corrected", "best", "from_ecef", "to_ecef")}
     transform = Transform(query["from"], query["to"], **flags)
     check_forms(transform, _flag(query, "ddmm"), _flag(query, "dms"))
     return transform
 
 
 def _place(query: Query) -> list[float] | None:
-    return read_point(_coordinates(query, False)) if query.keys() & set(GEODETIC) else None
+    return read_point(_coordinates(query, GEODETIC)) if query.keys() & set(GEODETIC) else None
 
 
-def _coordinates(given: Query, ecef: bool) -> list[str | float]:
-    for axis in GEODETIC if ecef else ECEF:
-        if given.get(axis) is not None:
-            advice = (
-                "With `from_ecef`, give x, y and z" if ecef else "Give lat and lon, or `from_ecef`"
-            )
+def _coordinates(given: Query, axes: tuple[str, ...]) -> list[str | float]:
+    for axis in AXES:
+        if given.get(axis) is not None and axis not in axes:
+            advice = f"Give {listed(axes[:-1], 'and')}"
+            if axes == ECEF:
+                advice = "With `from_ecef`, give x, y and z"
+            elif axes == GEODETIC:
+                advice += ", or `from_ecef`" if axis in ECEF else ", or name a grid in from"
             raise GeodesyError(f"{axis} does not belong here. {advice}.", axis)
     values = []
-    for axis in ECEF if ecef else GEODETIC:
+    for axis in axes:
         if (value := given.get(axis)) is None and axis != "height":
             raise GeodesyError(f"{axis} is missing.", axis)
         values.append(0.0 if value is None else value)
@@ -203,8 +214,6 @@ def _as_batch(media_type: str, charset: str | None, body: bytes) -> _Batch | Non
 
 
 def _convert_batch(query: Query, batch: _Batch) -> Document:
-    import numpy as np
-
     _allow(query, *_COMMON)
     if len(batch.points) > MAX_POINTS:
         raise TooManyPointsError(MAX_POINTS)
@@ -215,25 +224,24 @@ def _convert_batch(query: Query, batch: _Batch) -> Document:
                 raise GeodesyError(f"{name} is in both the query and the body. Keep one.", name)
             settings[name] = value
     transform, ddmm, dms = _transform(settings), _flag(settings, "ddmm"), _flag(settings, "dms")
-    rows: list[list[float]] = []
+    axes, rows = transform.from_axes, []
     try:
         for point in batch.points:
-            values = _coordinates(msgspec.structs.asdict(point), transform.from_ecef)
-            rows.append(read_point(values, transform.from_ecef, ddmm))
-        result = transform(*np.array(rows).reshape(-1, 3).T)
+            values = _coordinates(msgspec.structs.asdict(point), axes)
+            rows.append(read_point(values, axes, ddmm))
+        result = transform(*([row[i] for row in rows] for i in range(len(axes))))
     except GeodesyError as error:
         index = len(rows) if error.point is None else error.point
         field = ".".join(filter(None, (f"points[{index}]", error.field)))
         cause = str(error).removeprefix(f"Point {index}: ")
         raise GeodesyError(f"{field}: {cause}", field) from None
-    converted = np.array(result.coordinates).T.tolist()
+    converted = zip(*(axis.tolist() for axis in result.coordinates), strict=True)
     return {
         "points": [
             ({} if point.id is None else {"id": point.id}) | describe_point(new, result.axes, dms)
             for point, new in zip(batch.points, converted, strict=True)
         ],
-        "accuracy_m": result.accuracy_m,
-        "warnings": list(map(describe_caveat, result.warnings)),
+        **describe_result(transform, result),
     }
 
 

@@ -47,7 +47,7 @@ def table(tmp_path):
 def test_a_point_with_negative_numbers(firstfix, point):
     result = firstfix("convert", "--from", "san-d", "--to", "0", *point)
     assert result.stdout == printed("SAN-D", 0, -33.5, -70.25, -5)
-    assert result.stderr == "Accuracy: 21 m\n"
+    assert result.stderr == "Accuracy: 21 m\nMethod: the receiver's SAN-D, a 3-parameter shift\n"
 
 
 def test_a_known_error_is_a_warning_until_it_is_corrected(firstfix):
@@ -65,6 +65,7 @@ def test_dms_ecef_and_json(firstfix):
     assert result.stdout == "0°00'00.00000\"N 90°00'00.00000\"W 3.0000\n"
     assert json.loads(firstfix(*same, "--json", 1, 2).stdout) == {
         "lat": 1, "lon": 2, "height": 0, "accuracy_m": 0, "warnings": [],
+        "method": "no change of datum",
     }  # fmt: skip
 
 

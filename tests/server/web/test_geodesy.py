@@ -44,7 +44,8 @@ async def test_datums_are_listed_searched_and_described(client):
 async def test_one_point(client):
     reply = await client.get(SWISS, params={"lat": "47°15'N", "lon": "8,5", "height": "400"})
     expected = point("CH95", 0, 47.25, 8.5, 400)
-    assert await reply.json() == expected | {"accuracy_m": 1, "warnings": []}
+    method = "the receiver's CH95, a 3-parameter shift"
+    assert await reply.json() == expected | {"accuracy_m": 1, "method": method, "warnings": []}
     ecef = await (await client.get(f"{SWISS}&lat=47.25&lon=8.5&height=400&to_ecef")).json()
     query = {"from": 0, "to": 0, "from_ecef": "true"} | {axis: ecef[axis] for axis in "xyz"}
     back = await (await client.get("/v1/convert", params=query)).json()
