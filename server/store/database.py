@@ -16,6 +16,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from server.store import fences
 from server.store.engines import StoreError, engine_for, failure, file_of, name_of, parse_url
+from server.store.postgresql import Link, UnfitError, link_of, require_rights, require_writable
 from server.store.tables import marks, metadata, revisions
 
 __all__ = ["Database", "StoreError"]
@@ -23,6 +24,7 @@ __all__ = ["Database", "StoreError"]
 _MIGRATION_LOCK = 0x46495253
 _DEMO_MARK = "demo"
 CHANNEL = "firstfix"
+_FAULTS = SQLAlchemyError, OSError, UnfitError
 _MAY_CREATE = text("SELECT has_schema_privilege(current_schema(), 'CREATE')")
 
 
@@ -83,6 +85,11 @@ class Database:
                 connection.execute(row.with_for_update())
             yield connection
 
+    def link(self) -> Link | None:
+        """None for SQLite."""
+        with self.read() as connection:
+            return None if self._file else link_of(connection)
+
     def revisions(self) -> dict[str, int]:
         with self.read() as connection:
             self._require_own_schema(connection)
@@ -98,7 +105,7 @@ class Database:
                     # A writer takes its lock first; upgrading a read lock fails without waiting.
                     connection.exec_driver_sql("BEGIN IMMEDIATE" if writing else "BEGIN")
                 yield connection
-        except (SQLAlchemyError, OSError) as error:
+        except _FAULTS as error:
             raise failure(self.name, error) from error
 
     def _require_own_file(self) -> None:
@@ -133,9 +140,7 @@ class Database:
                 _require_known(self.name, current)
                 if current is None:
                     _require_unused(self.name, connection)
-                config = _alembic()
-                config.attributes["connection"] = connection
-                command.upgrade(config, "head")
+                _upgrade(connection)
                 if self.demo and current is None:
                     connection.execute(marks.insert().values(name=_DEMO_MARK))
         with self.read() as connection:
@@ -167,12 +172,20 @@ def schemas() -> list[str]:
 
 
 def stored_schema(url: str) -> str | None:
-    """None for an empty database. Changes nothing, and raises the errors that a start would."""
+    return examine(url)[0]
+
+
+def examine(url: str) -> tuple[str | None, Link | None]:
+    """The schema, which is None if the database is empty, and the link to PostgreSQL.
+
+    It changes nothing, and raises an error if a server could not migrate or write the database.
+    """
     parsed = parse_url(url)
     name, file, engine = name_of(parsed), file_of(parsed), engine_for(parsed, set_up=False)
     try:
         if file and not file.exists():
-            return None
+            return None, None
+        # The transaction is never committed.
         with engine.connect() as connection:
             current = MigrationContext.configure(connection).get_current_revision()
             _require_known(name, current)
@@ -180,13 +193,38 @@ def stored_schema(url: str) -> str | None:
                 _require_kind(name, connection, demo=False)
             else:
                 _require_unused(name, connection)
-            if current != schemas()[0] and not file and not connection.scalar(_MAY_CREATE):
-                raise StoreError(f"database {name}: this role may not create tables in it")
-    except (SQLAlchemyError, OSError) as error:
+            if not file:
+                require_writable(connection)
+            if current != schemas()[0]:
+                _try_migrating(name, connection)
+            if file:
+                return current, None
+            require_rights(connection, [*metadata.tables, fences.TOPIC])
+            return current, link_of(connection)
+    except _FAULTS as error:
         raise failure(name, error) from error
     finally:
         engine.dispose()
-    return current
+
+
+def _try_migrating(name: str, connection: Connection) -> None:
+    if connection.dialect.name == "sqlite":
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+    elif connection.scalar(_MAY_CREATE):
+        # Running servers queue behind a migration that waits for a table.
+        connection.exec_driver_sql("SET LOCAL lock_timeout = '3s'")
+    else:
+        raise StoreError(f"database {name}: this role may not create tables in it")
+    try:
+        _upgrade(connection)
+    except SQLAlchemyError as error:
+        raise failure(f"{name} cannot be migrated", error) from error
+
+
+def _upgrade(connection: Connection) -> None:
+    config = _alembic()
+    config.attributes["connection"] = connection
+    command.upgrade(config, "head")
 
 
 def _require_kind(name: str, connection: Connection, demo: bool) -> None:

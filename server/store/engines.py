@@ -1,5 +1,6 @@
 """From a database's URL to an engine, set up for SQLite or PostgreSQL."""
 
+import re
 import sqlite3
 import time
 from pathlib import Path
@@ -8,7 +9,8 @@ from typing import Any
 from sqlalchemy import URL, Engine, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError
 
-from server.errors import FirstfixError
+from server.errors import FirstfixError, printable
+from server.store import postgresql
 
 LOCK_TIMEOUT_S = 30.0
 # The first version with RETURNING.
@@ -23,6 +25,8 @@ _POSTGRESQL = {
     "keepalives_count": 3,
     "tcp_user_timeout": 30_000,
 }
+# What may follow the login: an "@" stands only in those values of the query that can need one.
+_AFTER_LOGIN = re.compile(r"[^@]*|[^@?]*\?(?:(?:(?:user|password)=[^&]*|[^@&]*)(?:&|\Z))*")
 
 
 class StoreError(FirstfixError):
@@ -37,14 +41,26 @@ def parse_url(url: str) -> URL:
     except (ArgumentError, ValueError):
         raise StoreError(f"database: give a URL, {example}") from None
     if parsed.get_backend_name() in ("postgresql", "postgres"):
-        if "@" in f"{parsed.host}{parsed.database}":
-            raise StoreError('database: in a password, write "@" as %40')
+        _require_plain_login(url, parsed)
         return parsed.set(drivername="postgresql")
     if parsed.get_backend_name() != "sqlite":
         raise StoreError(f"database: {parsed.drivername} is not supported. Give a URL {example}")
     if parsed.host or parsed.database in (None, "", ":memory:"):
         raise StoreError("database: SQLite needs a file, as in sqlite:///firstfix.db")
     return parsed.set(drivername="sqlite")
+
+
+def _require_plain_login(url: str, parsed: URL) -> None:
+    """An "@" in a password would make the rest of it the host, which messages name."""
+    rest = url.split(":", 2)[2].partition("@")[2] if parsed.password is not None else ""
+    if (
+        "@" in f"{parsed.host}{parsed.database}"
+        or not _AFTER_LOGIN.fullmatch(rest)
+        or re.search(r"[?&]password=", f"{parsed.username}:{parsed.password}")
+    ):
+        raise StoreError('database: in a password, write "@" as %40')
+    if re.search("[\0\ud800-\udfff]", url + (parsed.password or "")):
+        raise StoreError("database: the URL has a zero byte, or is not UTF-8")
 
 
 def name_of(url: URL) -> str:
@@ -72,29 +88,31 @@ def engine_for(url: URL, set_up: bool = True) -> Engine:
         if set_up:
             event.listen(engine, "connect", _set_up_sqlite)
         return engine
-    # A node that hangs in a transaction must not block the others for long. The URL's own options
-    # come last, so they override these.
-    options = (
-        f"-c lock_timeout={LOCK_TIMEOUT_S * 1000:.0f} -c idle_in_transaction_session_timeout=60s",
-        *url.normalized_query.get("options", ()),
-    )
     arguments = {key: value for key, value in _POSTGRESQL.items() if key not in url.query}
     try:
-        return create_engine(
+        engine = create_engine(
             url.set(drivername="postgresql+psycopg"),
             hide_parameters=True,
             pool_pre_ping=True,
-            connect_args=arguments | {"options": " ".join(options)},
+            connect_args=arguments,
         )
     except ImportError:
         raise StoreError('PostgreSQL needs Firstfix\'s "postgresql" extra installed') from None
     except ArgumentError:
         raise StoreError("database: the hosts and ports in the URL's query do not fit") from None
+    postgresql.set_up(engine, LOCK_TIMEOUT_S)
+    return engine
 
 
 def failure(name: str, error: Exception) -> StoreError:
     cause = getattr(error, "orig", None) or getattr(error, "strerror", None) or error
-    return StoreError(f"database {name}: {str(cause).strip().partition(chr(10))[0]}")
+    line = str(cause).strip().partition("\n")[0]
+    if "invalid connection option" in line or 'missing "=" after' in line:
+        # libpq quotes the option, which may be the rest of a password.
+        line = 'the URL\'s query has an unknown option. In a password, write "&" as %26'
+    elif "unsupported startup parameter" in line:
+        line += ". A pooler refuses it, so take it out of the URL and PGOPTIONS"
+    return StoreError(f"database {name}: {printable(line, 500)}")
 
 
 def _set_up_sqlite(connection: sqlite3.Connection, _record: Any) -> None:
