@@ -26,6 +26,10 @@ def time_for_weeks(utc: datetime, trusted: bool) -> datetime:
     return utc if utc >= (_GPS_EPOCH if trusted else _EARLIEST) else _STAND_IN
 
 
+def fault_by_itself(utc: datetime) -> str | None:
+    return f"The clock reads {format_utc(utc)}, which is long past" if utc < _EARLIEST else None
+
+
 def fault_against_data(catalog: Catalog, utc: datetime, now: GpsTime) -> str | None:
     reads = f"The clock reads {format_utc(utc)}"
     start, end = now - WINDOW_S, now + WINDOW_S
@@ -41,7 +45,7 @@ def fault_against_data(catalog: Catalog, utc: datetime, now: GpsTime) -> str | N
         if ahead >= max(_QUORUM, len(voters) / 2):
             return f"{reads}, but {ahead} satellites have orbits that were not yet broadcast then"
     if catalog.extent is None:
-        return f"{reads}, which is long past" if utc < _EARLIEST else None
+        return fault_by_itself(utc)
     if any(
         catalog.sound(kind, satellite, start, end)
         for satellite in catalog.satellites

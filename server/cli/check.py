@@ -6,14 +6,19 @@ from functools import partial
 from pathlib import Path
 
 import click
+from yarl import URL
 
+from server.aiding.clockcheck import fault_by_itself
 from server.cli import options
+from server.clock import Clock
 from server.config import ConfigError, Dial, Feed, Listener, Settings, load_settings
 from server.config.exposure import check_ports
-from server.errors import FirstfixError, printable
-from server.feeds.sources import local_path
+from server.config.urls import redacted
+from server.errors import FirstfixError
+from server.feeds.proxy import proxy_for
+from server.feeds.sources import is_http, local_path
 from server.links.tls import context_of
-from server.store.database import schemas, stored_schema
+from server.store.database import examine, schemas
 from server.store.engines import file_of, name_of, parse_url
 
 
@@ -21,10 +26,10 @@ from server.store.engines import file_of, name_of, parse_url
 @options.config
 @options.database
 def command(config: Path | None, **flags: str | None) -> None:
-    """Check the settings, the certificates and the database, and change nothing.
+    """Check the settings, certificates, clock, proxy and database, and change nothing.
 
     It opens no port and runs no feed, so it can be used beside a running server. The exit status
-    is 1 if something would keep the server from starting.
+    is 1 if something would keep the server from starting, fetching or storing.
 
     \b
     Example:
@@ -35,18 +40,20 @@ def command(config: Path | None, **flags: str | None) -> None:
     checks: list[Callable[[], str | None]] = [
         partial(_ports, settings),
         *(partial(_certificate, end) for end in ends),
+        partial(_clock, settings),
         partial(_database, settings.database),
         *(partial(_feed, feed) for feed in settings.all_feeds if settings.fetch),
     ]
-    failed = False
+    errors: set[str] = set()
     for check in checks:
         try:
             if line := check():
                 click.echo(line)
         except FirstfixError as error:
-            click.echo(f"Error: {error}", err=True)
-            failed = True
-    if failed:
+            if str(error) not in errors:
+                click.echo(f"Error: {error}", err=True)
+            errors.add(str(error))
+    if errors:
         raise SystemExit(1)
     click.echo("The configuration is good.")
 
@@ -66,23 +73,41 @@ def _certificate(end: Listener | Dial) -> str | None:
 
 def _database(url: str) -> str:
     parsed = parse_url(url)
-    name, schema = name_of(parsed), stored_schema(url)
+    name = name_of(parsed)
     if file := file_of(parsed):
-        folder = next(path for path in file.absolute().parents if os.path.exists(path))
-        if not folder.is_dir():
-            raise ConfigError(f"database {name}: {folder} is not a folder")
-        for path in (folder, file) if schema else (folder,):
-            if not os.access(path, os.W_OK):
-                raise ConfigError(f"database {name}: this user may not write to {path}")
-    if schema is None:
-        return f"Database {name}: will be set up at the first start."
+        _require_writable(name, file)
+    schema, link = examine(url)
     later = "" if schema == schemas()[0] else f", to be migrated to {schemas()[0]} at the start"
-    return f"Database {name}: schema {schema}{later}."
+    state = f"schema {schema}{later}" if schema else "will be set up at the first start"
+    line = f"Database {name}: {state}."
+    return f"{line}\n{'Warning: ' * link.exposed}{link}" if link else line
+
+
+def _require_writable(name: str, file: Path) -> None:
+    folder = next(path for path in file.absolute().parents if os.path.exists(path))
+    if not folder.is_dir():
+        raise ConfigError(f"database {name}: {folder} is not a folder")
+    for path in str(folder), *(f"{file}{end}" for end in ("", "-wal", "-shm", "-nodes")):
+        if os.path.exists(path) and not os.access(path, os.W_OK):
+            raise ConfigError(f"database {name}: this user may not write to {path}")
+
+
+def _clock(settings: Settings) -> str | None:
+    clock = Clock(settings.clock_start)
+    fault = None if clock.trusted else fault_by_itself(clock.now())
+    return fault and f"Warning: {fault}. No aiding is sent until it is set."
 
 
 def _feed(feed: Feed) -> str:
     local = [url for url in feed.urls if "://" not in url or url.startswith("file:")]
     missing = [url for url in local if "{" not in url and not os.access(local_path(url), os.R_OK)]
-    warning = f" Warning: {printable(missing[0])} cannot be read now." if missing else ""
+    warning = f" Warning: {redacted(missing[0])} cannot be read now." if missing else ""
     cadence = "a stream" if feed.live else f"every {feed.interval_s:g} s"
-    return f"Feed {feed.name}: {cadence}.{warning}"
+    try:
+        proxies = {
+            str(found) for url in feed.urls if is_http(url) and (found := proxy_for(URL(url)))
+        }
+    except ValueError:
+        raise ConfigError(f"feed {feed.name}: a URL is malformed") from None
+    through = f", through {' and '.join(sorted(proxies))}" if proxies else ""
+    return f"Feed {feed.name}: {cadence}{through}.{warning}"

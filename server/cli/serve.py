@@ -80,7 +80,15 @@ async def _serve(settings: Settings) -> None:
     asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(_THREADS))
     files = raise_file_limit()
     if files and (room := max(files // 2, files - _SPARE_FILES)) < settings.max_links:
-        log.warning("The limit of %d open files leaves room for %d links.", files, room)
+        # The default is a ceiling that nobody chose. Only a limit far below it is news.
+        is_news = settings.max_links != Settings().max_links or room < settings.max_links / 2
+        log.log(
+            logging.WARNING if is_news else logging.INFO,
+            "The limit of %d open files leaves room for %d links. For more, raise it with "
+            "ulimit -n or LimitNOFILE.",
+            files,
+            room,
+        )
         settings = replace(settings, max_links=room)
     async with running(settings, Clock(settings.clock_start)) as server:
         tune_interpreter()
@@ -90,6 +98,8 @@ async def _serve(settings: Settings) -> None:
         ports = f"HTTP on {server.http}"
         ports += "".join(f", gateways on {address}" for address in server.gateways)
         ports += f", the legacy port on {server.legacy}" if server.legacy else ""
+        if link := await asyncio.to_thread(server.services.state.db.link):
+            log.log(logging.WARNING if link.exposed else logging.INFO, "%s", link)
         log.info("%s, data in %s", ports, database)
         await stop.wait()
         log.info("Stopping.")
