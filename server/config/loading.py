@@ -36,7 +36,8 @@ def load_settings(
         file = file or Path(named)
     values = _checked(_read(file), f"{file}: ") if file else {}
     for name, value in variables.items():
-        values |= _checked({name.removeprefix(PREFIX).lower(): _listed(value)}, f"{name}: ")
+        key = name.removeprefix(PREFIX).lower()
+        values |= _checked({key: value if key == "admin_token" else _listed(value)}, f"{name}: ")
     values |= _checked({key: value for key, value in flags.items() if value is not None}, "")
     return msgspec.convert(values, Settings, strict=False)
 
@@ -59,7 +60,9 @@ def _read(file: Path) -> dict[str, Any]:
     except OSError as error:
         raise ConfigError(f"{file}: {error.strerror}") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ConfigError(f"{file}: this is not valid TOML: {error}") from None
+        # A quote in a password ends the string, and the parser may then quote the rest as a key.
+        cause = re.sub(r"\(['\"].*['\"],?\)", "a key", str(error))
+        raise ConfigError(f"{file}: this is not valid TOML: {cause}") from None
     if isinstance(values.get("clock"), date):
         values["clock"] = values["clock"].isoformat()
     return values

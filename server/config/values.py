@@ -8,7 +8,8 @@ from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta
 
-from server.errors import FirstfixError, printable
+from server.config.urls import redacted
+from server.errors import FirstfixError
 from server.ubx.framing import MAX_BAUD, MIN_BAUD
 
 NAME_PATTERN = r"\A[A-Za-z0-9][A-Za-z0-9._-]{0,63}\Z"
@@ -29,8 +30,10 @@ class Address(NamedTuple):
     @classmethod
     def parse(cls, text: str) -> "Address":
         host, colon, port = text.strip().rpartition(":")
+        if "@" in text or "\uff20" in text:
+            raise ValueError("an address is HOST:PORT, with no user or password")
         if not (colon and host and port.isdecimal() and len(port) < 6 and int(port) < 2**16):
-            raise ValueError(f'"{printable(text)}" is not HOST:PORT, such as 127.0.0.1:8080')
+            raise ValueError(f'"{redacted(text)}" is not HOST:PORT, such as 127.0.0.1:8080')
         return cls(host.removeprefix("[").removesuffix("]"), int(port))
 
     def __str__(self) -> str:

@@ -62,6 +62,8 @@ def describe(by_tag: Mapping[str, Iterable[Operation]]) -> Json:
     return {
         "openapi": "3.1.0",
         "info": {"title": "Firstfix", "version": version("firstfix")},
+        # Relative to this document, so that a proxy's sub-path is kept.
+        "servers": [{"url": "."}],
         "paths": paths,
         "components": {
             "securitySchemes": _SCHEMES,
