@@ -10,6 +10,7 @@ from server.clock import Clock
 from server.config import Address, Settings
 from server.config.exposure import check_ports, opening
 from server.config.settings import OFF
+from server.feeds.forecaster import Forecaster
 from server.feeds.scheduler import Scheduler
 from server.fleet.fleet import Fleet
 from server.fleet.registry import Registry
@@ -46,7 +47,7 @@ async def running(settings: Settings, clock: Clock, *, demo: bool = False) -> As
     async with AsyncExitStack() as stack:
         db = await asyncio.to_thread(Database, settings.database, demo=demo)
         stack.callback(db.close)
-        state = State(db, clock, settings.admin_token, settings.alp_days)
+        state = State(db, clock, settings.admin_token, settings=settings)
 
         def on_notice() -> None:
             state.nudge()
@@ -59,7 +60,8 @@ async def running(settings: Settings, clock: Clock, *, demo: bool = False) -> As
         registry = Registry(state, settings, presence.node)
         fleet = Fleet(state, settings, registry)
         scheduler = Scheduler(settings.all_feeds, state, settings.fetch, presence.node)
-        services = Services(settings, state, scheduler, fleet)
+        forecaster = Forecaster(state, presence.node)
+        services = Services(settings, state, scheduler, fleet, forecaster)
         watchdog = Watchdog(clock, fleet, presence, scheduler.replan)
         state.problem_sources.append(lambda: _unstored(state, registry))
         state.warning_sources.append(watchdog.warnings)
@@ -95,6 +97,7 @@ async def running(settings: Settings, clock: Clock, *, demo: bool = False) -> As
             token = await asyncio.to_thread(create_first_admin_token, db, clock.now())
             await state.refresh()
         stack.callback(asyncio.create_task(state.watch()).cancel)
+        stack.callback(asyncio.create_task(forecaster.watch()).cancel)
         scheduler.start()
         stack.push_async_callback(scheduler.stop)
         yield Server(services, http, gateways, legacy_address, token)

@@ -7,6 +7,7 @@ from functools import wraps
 from aiohttp import web
 
 from server.config import Settings
+from server.feeds.forecaster import Forecaster
 from server.feeds.scheduler import Scheduler
 from server.fleet.fleet import Fleet
 from server.state import State
@@ -21,6 +22,7 @@ class Services:
     state: State
     scheduler: Scheduler
     fleet: Fleet
+    forecaster: Forecaster
 
 
 SERVICES = web.AppKey("services", Services)
