@@ -19,7 +19,7 @@ from server.store.database import Database
 from server.store.presence import Presence
 from server.store.tokens import create_first_admin_token
 from server.watchdog import Watchdog
-from server.web import build_app, legacy, port
+from server.web import build_app, cors, legacy, port
 from server.web.context import Services
 from server.web.metrics import Metrics
 from server.web.rates import Rates
@@ -73,6 +73,7 @@ async def running(settings: Settings, clock: Clock, *, demo: bool = False) -> As
         stack.callback(asyncio.create_task(watchdog.run()).cancel)
         rates = stack.enter_context(closing(Rates(settings.requests_per_minute, clock)))
         app = build_app(services)
+        cors.allow(app, settings.cors_origins)
         app.add_routes([Metrics(services, watchdog, rates).route])
         with opening("http", settings.http):
             http = await stack.enter_async_context(port.listening(app, settings, clock, rates))

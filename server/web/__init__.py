@@ -2,7 +2,7 @@
 
 from aiohttp import web
 
-from server.web import admin, almanacplus, assistnow, cors, geodesy, openapi, receivers, rollouts
+from server.web import admin, almanacplus, assistnow, geodesy, openapi, receivers, rollouts
 from server.web.context import SERVICES, Services
 from server.web.dashboard import figures, session, site
 from server.web.inputs import MAX_BODY_BYTES
@@ -14,5 +14,4 @@ def build_app(services: Services) -> web.Application:
     for module in assistnow, admin, almanacplus, receivers, rollouts, geodesy, openapi:
         app.add_routes(module.routes)
     app.add_routes([*site.routes, *session.routes, *figures.routes])
-    cors.allow(app, services.settings.cors_origins)
     return app
