@@ -34,6 +34,27 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The newest GPS ephemeris on {{ $labels.instance }} is three hours old."
+      - alert: FirstfixRunningOnPredictions
+        # The two alerts on ageing orbits and failing feeds take no notice of predictions.
+        expr: firstfix_satellites_predicted{gnss="gps"} > 8
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} predicts {{ $value }} GPS satellites. Check the feeds."
+      - alert: FirstfixPredictionsRunningOut
+        expr: >-
+          firstfix_runway_seconds{gnss="gps"} < 4 * 3600
+          and firstfix_satellites_predicted{gnss="gps"} > 8
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} will have no GPS ephemerides within four hours."
+      - alert: FirstfixPredictionFailing
+        expr: min(firstfix_prediction_ok) == 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: Predicting keeps failing. firstfix status has the cause.
       - alert: FirstfixSatellitesWithheld
         expr: firstfix_satellites{gnss="gps", state="unserved"} > 8
         for: 30m

@@ -11,7 +11,7 @@ from server.aiding.reserve import NO_OUTLOOK, NO_RESERVE, Reasons, Reserve, with
 from server.config import Settings
 from server.orbits.gnsstime import DAY_S, HOUR_S, GpsTime, LeapTable
 from server.orbits.predictions import MADE_HERE, PREDICTIONS, Prediction
-from server.orbits.records import FRESH_S, Ephemeris, satellite_name
+from server.orbits.records import FRESH_S, Ephemeris
 from server.store import alp_files, forecasts, orbits
 from server.store.database import Database
 
@@ -109,8 +109,7 @@ class Holdings:
         disputed = _disputed_alp(stored.file, gps)
         # A file of ours that came by import is not relayed for u-blox's sake, so it can go.
         cause = alp_files.withdrawal(stored.file, disputed) if stored.made else None
-        names = {satellite_name(*key): why for key, why in disputed.items()}
-        return replace(stored, disputed=names, withdrawn=cause)
+        return replace(stored, disputed=disputed, withdrawn=cause)
 
 
 def _witnesses(catalog: Catalog, now: GpsTime) -> list[Ephemeris]:

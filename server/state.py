@@ -18,6 +18,7 @@ from server.holdings import Holdings
 from server.orbits.gnsstime import GpsTime
 from server.orbits.predictions import MADE_HERE
 from server.orbits.records import satellite_name
+from server.status import describe
 from server.store import tokens
 from server.store.database import Database, StoreError
 from server.store.tokens import Token, digest_of
@@ -58,7 +59,7 @@ class State:
         self._snapshot: Snapshot | None = None
         self._refreshing = asyncio.Lock()
         self._witnessed_fault = False
-        self._verdict: tuple[bool, bool] | None = None
+        self._verdict: tuple[bool, bool, bool] | None = None
 
     @property
     def catalog(self) -> Catalog:
@@ -109,7 +110,7 @@ class State:
 
     def describe(self) -> dict[str, Any]:
         utc = self.clock.now()
-        status = report.describe(self.snapshot(utc), self.catalog, self.shelf, utc)
+        status = describe(self.holdings, self.snapshot(utc), utc)
         if self.database_error:
             status["problems"].append(f"{self.database_error}. Serving from memory.")
         status["problems"] += (text for source in self.problem_sources for text in source())
@@ -198,12 +199,16 @@ class State:
         if witnessed != self._witnessed_fault:
             self._witnessed_fault, self._snapshot = witnessed, None
         snapshot = self.snapshot(utc)
-        verdict = snapshot.ready, snapshot.clock_fault is None
+        predicting = 2 * len(snapshot.predicted) > len(snapshot.positions_m)
+        verdict = snapshot.ready, snapshot.clock_fault is None, predicting
         if verdict == self._verdict:
             return False
         self._verdict = verdict
         if problem := report.problem(snapshot, self.catalog):
             log.warning("%s", problem)
+        elif predicting:
+            counts = len(snapshot.predicted), len(snapshot.mga.ephemerides)
+            log.warning("Running on predictions: %d of %d ephemerides. Check the feeds.", *counts)
         else:
             counts = len(snapshot.mga.ephemerides), len(snapshot.mga.almanacs)
             log.info("Ready: serving %d ephemerides and %d almanacs.", *counts)

@@ -9,6 +9,7 @@ from alp import AlpFile
 from server.errors import BadFileError
 from server.orbits.gnsstime import DAY_S, HOUR_S, GpsTime, LeapTable, format_utc
 from server.orbits.predictions import MADE_HERE
+from server.orbits.records import satellite_name
 
 # A file is published at about its start time, so one that starts much later has a damaged date.
 # Such a file would always expire last, and so would be preferred to every good file.
@@ -34,7 +35,7 @@ class StoredFile:
     source: str
     made: bool = False
     withdrawn: str | None = None
-    disputed: Mapping[str, str] = field(default_factory=dict)
+    disputed: Mapping[tuple[str, int], str] = field(default_factory=dict)
 
     def describe(self, now: GpsTime) -> dict[str, Any]:
         file = self.file
@@ -51,7 +52,7 @@ class StoredFile:
             "source": self.source,
             "made_here": self.made,
             "withdrawn": self.withdrawn,
-            "disputed": dict(self.disputed),
+            "disputed": {satellite_name(*key): why for key, why in self.disputed.items()},
         }
 
 

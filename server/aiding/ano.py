@@ -11,7 +11,10 @@ from server.orbits.gnsstime import DAY_S, GpsTime
 from server.orbits.mgaframes import prediction_frame
 from server.orbits.predictions import PREDICTIONS, Prediction
 from server.orbits.records import GNSS_LETTERS, LAST_SVID
+from server.ubx import mga
+from server.ubx.framing import FRAME_OVERHEAD
 
+_FRAME_BYTES = mga.ANO.size + FRAME_OVERHEAD
 # Five weeks of four constellations are 4,000 messages.
 _frame = lru_cache(maxsize=8192)(prediction_frame)
 
@@ -43,3 +46,16 @@ def frames_by_day(
             if (day := day_of(message)) not in relayed:
                 frames[day][name, message.svid] = _frame(message)
     return dict(frames)
+
+
+@lru_cache(maxsize=1)
+def made_frames(reserve: Reserve) -> frozenset[bytes]:
+    return frozenset(map(_frame, reserve.made_ano))
+
+
+def holds_made(reply: bytes, reserve: Reserve) -> bool:
+    """Whether any of the MGA-ANO messages that a reply ends with was made here."""
+    if not (made := made_frames(reserve)):
+        return False
+    ends = range(len(reply), _FRAME_BYTES - 1, -_FRAME_BYTES)
+    return any(reply[end - _FRAME_BYTES : end] in made for end in ends)

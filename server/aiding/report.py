@@ -50,7 +50,9 @@ def _gps_warnings(snapshot: Snapshot, now: GpsTime) -> Iterator[str]:
             f"Only {len(served)} of the GPS satellites have a valid ephemeris, so a receiver may "
             "see too few of them. Receivers before u-blox 8 take no others."
         )
-    if served and (left_s := median(e.valid_until for e in served) - now) < _RUNNING_OUT_S:
+    # A feed that has stopped must show, even if predictions are about to take over.
+    real = [ephemeris.valid_until for ephemeris in served if not ephemeris.predicted]
+    if 2 * len(real) > len(served) and (left_s := median(real) - now) < _RUNNING_OUT_S:
         yield (
             f"Half of the GPS ephemerides run out within {ceil(left_s / 60)} min, and no newer "
             "ones have come. Check the feeds, or import a newer file."
@@ -66,6 +68,7 @@ def describe(snapshot: Snapshot, catalog: Catalog, shelf: Shelf, utc: datetime) 
             "satellite": s.name,
             "healthy": s.healthy,
             "valid_until": when(s.ephemeris.valid_until) if s.ephemeris else None,
+            "predicted": s.id in snapshot.predicted,
             "reason": s.reason,
             "almanac": s.almanac and ("derived" if s.almanac_derived else "broadcast"),
         }
@@ -102,6 +105,7 @@ def _holdings(snapshot: Snapshot, gnss: str) -> dict[str, int]:
         kinds.add("health")
     return {
         "ephemerides": sum(name == gnss for name, _ in snapshot.mga.ephemerides),
+        "predicted": sum(name == gnss for name, _ in snapshot.predicted),
         "almanacs": sum(name == gnss for name, _ in snapshot.mga.almanacs),
         **{kind: kind in kinds for kind in ("health", "utc", "ionosphere")},
         **({"time_offset": "time_offset" in kinds} if gnss in ("gal", "glo") else {}),

@@ -3,22 +3,22 @@
 import json
 from contextlib import closing
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import click
 
-from server.aiding import report
-from server.aiding.almanacplus import Shelf
 from server.aiding.snapshot import build_snapshot
 from server.cli import options
 from server.cli.tables import print_table
 from server.clock import Clock
 from server.config import load_settings
-from server.orbits.gnsstime import LeapTable, format_utc
-from server.store.alp_files import load_files
+from server.holdings import Holdings
+from server.orbits.gnsstime import HOUR_S, LeapTable, format_utc
+from server.orbits.predictions import MADE_HERE
+from server.status import describe
 from server.store.database import Database
 from server.store.feeds import load_states, recent_runs
-from server.store.orbits import load_catalog
 
 
 @click.command("status")
@@ -39,9 +39,11 @@ def command(config: Path | None, as_json: bool, **flags: str | None) -> None:
     clock = Clock(settings.clock_start)
     utc = clock.now()
     with closing(Database(settings.database, create=False)) as db:
-        catalog = load_catalog(db, LeapTable().to_gps(utc))
-        snapshot = build_snapshot(catalog, utc, clock_trusted=clock.trusted)
-        status = report.describe(snapshot, catalog, Shelf(load_files(db), settings.alp_days), utc)
+        held = Holdings.of(db, settings, LeapTable().to_gps(utc))
+        snapshot = build_snapshot(
+            held.catalog, utc, clock_trusted=clock.trusted, reserve=held.reserve
+        )
+        status = describe(held, snapshot, utc)
         status["feeds"] = [
             {
                 "name": name,
@@ -68,15 +70,21 @@ def _print(status: dict[str, Any]) -> None:
             f"{label} {'known' if has[label.lower()] else 'unknown'}"
             for label in ("health", "UTC", "ionosphere")
         )
-        counts = f"{has['ephemerides']} ephemerides, {has['almanacs']} almanacs"
+        predicted = f" ({has['predicted']} predicted)" * bool(has["predicted"])
+        counts = f"{has['ephemerides']} ephemerides{predicted}, {has['almanacs']} almanacs"
         click.echo(f"{gnss.upper()}: {counts}; {parts}.")
-    if alp := status["alp"]:
-        click.echo(f"AlmanacPlus: a {alp['days']}-day file, until {alp['valid_until']}.")
-    without: dict[str, list[str]] = {}
-    for satellite in status["satellites"]:
-        if satellite["reason"]:
-            without.setdefault(satellite["reason"], []).append(satellite["satellite"])
-    print_table(("Not served", "Why"), [(" ".join(names), why) for why, names in without.items()])
+    _print_prediction(status)
+    alp, ano = status["alp"], status["ano"]
+    if alp:
+        made = f" ({MADE_HERE})" * alp["made_here"]
+        click.echo(f"AlmanacPlus: a {alp['days']}-day file{made}, until {alp['valid_until']}.")
+    if ano["satellites"]:
+        made = f" ({ano['made_here']} {MADE_HERE})" * bool(ano["made_here"])
+        click.echo(f"MGA-ANO: {ano['satellites']} satellites today{made}.")
+    _print_reasons("Not served", {s["satellite"]: s["reason"] for s in status["satellites"]})
+    _print_reasons("Not predicted", status["prediction"]["left_out"])
+    _print_reasons("Wrong in AlmanacPlus", alp["disputed"] if alp else {})
+    _print_reasons("MGA-ANO withheld", ano["disputed"])
     print_table(
         ("Withheld", "Epoch", "Why"),
         [
@@ -92,3 +100,25 @@ def _print(status: dict[str, Any]) -> None:
             for run in feed["runs"]
         ],
     )
+
+
+def _print_prediction(status: dict[str, Any]) -> None:
+    prediction = status["prediction"]
+    made = f"Predictions: {prediction['satellites']} satellites, made at {prediction['made']}."
+    click.echo(prediction["why_none"] or made)
+    if checks := prediction["checks"]:
+        errors_m, age_h = [c["error_m"] for c in checks], median(c["age_h"] for c in checks)
+        click.echo(
+            f"Earlier predictions, {age_h:.0f} h old, were {median(errors_m):.1f} m from the "
+            f"broadcast in the median, and {max(errors_m):,.1f} m at worst."
+        )
+    if runway_s := status["gnss"]["gps"]["runway_s"]:
+        click.echo(f"With no feed, GPS would last for {runway_s / HOUR_S:.1f} h.")
+
+
+def _print_reasons(title: str, reasons: dict[str, str | None]) -> None:
+    names: dict[str, list[str]] = {}
+    for name, why in reasons.items():
+        if why:
+            names.setdefault(why, []).append(name)
+    print_table((title, "Why"), [(" ".join(own), why) for why, own in names.items()])

@@ -82,4 +82,5 @@ DEFAULT_FEEDS = (
 
 
 def alp_feed(days: int) -> Feed:
-    return Feed(f"alp-{days}d", (f"http://alp.u-blox.com/current_{days}d.alp",), interval_s=21_600)
+    """With no plain HTTP to fall back on, since the file has no signature and ends up in flash."""
+    return Feed(f"alp-{days}d", (f"https://alp.u-blox.com/current_{days}d.alp",), interval_s=21_600)

@@ -12,11 +12,15 @@ from server.aiding.online import split_query
 from server.config.settings import ALP_DAYS
 from server.errors import BadFileError
 from server.feeds.intake import ingest
+from server.orbits.predictions import MADE_HERE
+from server.state import State
 from server.web.context import SERVICES, Services, admin_only, admits_client
 from server.web.inputs import read_body
 from server.web.problems import ProblemError
 
 routes = web.RouteTableDef()
+
+MADE_HEADER = {"Firstfix-Source": MADE_HERE}
 
 
 @routes.get(r"/current_{days:\d{1,2}}d.alp")
@@ -46,12 +50,22 @@ def offline_reply(request: web.Request, query: Mapping[str, str]) -> web.Respons
     return reply
 
 
+def advice(state: State) -> str:
+    """What to do about offline data that is missing. Any client reads it, so it names no fault."""
+    if not state.settings.make_offline:
+        return (
+            "Set make_offline = true to have Firstfix make it from public orbits, which is "
+            "experimental. Or import a file of u-blox's."
+        )
+    return 'Firstfix makes it once it has predictions that reach that far: see "firstfix status".'
+
+
 def _file_reply(
     request: web.Request, stored: StoredFile | None, kind: str, content_type: str
 ) -> web.Response:
-    if stored is None:
-        raise web.HTTPNotFound(text=f"No valid {kind}AlmanacPlus file is stored.\n")
     state = request.app[SERVICES].state
+    if stored is None:
+        raise web.HTTPNotFound(text=f"No valid {kind}AlmanacPlus file is stored. {advice(state)}\n")
     tag, modified = stored.file.sha256[:32], state.shelf.modified(stored, state.gps_now())
     if request.if_none_match:
         unchanged = any(one.value in (tag, "*") for one in request.if_none_match)
@@ -62,6 +76,8 @@ def _file_reply(
     else:
         reply = web.Response(body=stored.file.data, content_type=content_type)
     reply.etag, reply.last_modified, reply.headers["Cache-Control"] = tag, modified, "no-cache"
+    if stored.made:
+        reply.headers.update(MADE_HEADER)
     return reply
 
 

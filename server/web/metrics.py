@@ -3,6 +3,8 @@
 import asyncio
 from collections.abc import Iterable, Iterator, Mapping
 from importlib.metadata import version
+from math import nan
+from statistics import median
 
 from aiohttp import web
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
@@ -14,7 +16,11 @@ from prometheus_client.core import (
 )
 
 from server.aiding.catalog import WINDOW_S
+from server.holdings import Holdings
+from server.orbits.gnsstime import GpsTime
+from server.orbits.outlook import CONSTELLATIONS
 from server.orbits.records import GNSS_LETTERS, Ephemeris
+from server.status import runways_s
 from server.store.database import StoreError
 from server.store.figures import OPEN_STATES, Figures, load_figures
 from server.store.rollouts import STATES
@@ -44,6 +50,7 @@ class Metrics:
     def collect(self) -> Iterable[Metric]:
         yield from self._of_this_node()
         yield from self._of_the_data()
+        yield from self._of_the_predictions()
         if self._figures:
             yield from self._of_the_feeds(self._figures)
             yield from _of_the_fleet(self._figures)
@@ -115,6 +122,28 @@ class Metrics:
             left_s = stored.file.end_s - now if stored else 0
             yield _gauge("alp_remaining_seconds", "Until the AlmanacPlus file expires.", left_s)
 
+    def _of_the_predictions(self) -> Iterator[Metric]:
+        state = self._services.state
+        now, snapshot, held = state.gps_now(), state.snapshot(state.clock.now()), state.holdings
+        for name, meaning, satellites in (
+            ("satellites_predicted", "Served satellites that are predicted.", snapshot.predicted),
+            ("offline_disputed", "Wrong in relayed offline data.", _disputed(held, now)),
+        ):
+            counts = {gnss: sum(key[0] == gnss for key in satellites) for gnss in GNSS_LETTERS}
+            yield _gauges(name, meaning, "gnss", counts)
+        meaning = "With no feed, how long until half of the served ephemerides have run out."
+        yield _gauges("runway_seconds", meaning, "gnss", runways_s(snapshot, now))
+        yield _gauge(
+            "prediction_ok", "Whether the predictor's last run succeeded.", not held.failure
+        )
+        checks = held.run.notes.checks if held.run else []
+        errors_m = {
+            gnss: median([check.error_m for check in checks if check.gnss == gnss] or [nan])
+            for gnss in CONSTELLATIONS
+        }
+        meaning = "Median range error of yesterday's predictions against the newest broadcast."
+        yield _gauges("prediction_error_meters", meaning, "gnss", errors_m)
+
     def _of_the_feeds(self, figures: Figures) -> Iterator[Metric]:
         names, utc = self._services.scheduler.feeds, self._services.state.clock.now()
         failures = {name: figures.feed_failures.get(name, 0) for name in names}
@@ -144,6 +173,11 @@ def _of_the_fleet(figures: Figures) -> Iterator[Metric]:
     yield _gauges("rollouts", "Rollouts that are not over.", "state", rollouts)
     targets = {state: figures.targets[state] for state in STATES}
     yield _gauges("rollout_receivers", "The receivers of those rollouts.", "state", targets)
+
+
+def _disputed(held: Holdings, now: GpsTime) -> set[tuple[str, int]]:
+    stored = held.shelf.served(now)
+    return {*held.reserve.disputed_ano, *(stored.disputed if stored else ())}
 
 
 def _gauge(name: str, meaning: str, value: float) -> Metric:

@@ -10,6 +10,8 @@ from server.web.api.operation import Closed, Operation, Reply, Time, about
 
 class Constellation(Closed):
     ephemerides: int
+    predicted: Annotated[int, about("How many of the ephemerides are predicted.")]
+    runway_s: Annotated[int, about("With no feed, how long until half of them have run out.")]
     almanacs: int
     health: bool
     utc: bool
@@ -21,6 +23,7 @@ class Satellite(Closed):
     satellite: str
     healthy: bool | None
     valid_until: Time | None
+    predicted: bool
     reason: Annotated[str | None, about("Why it has no ephemeris.")]
     almanac: Literal["broadcast", "derived"] | None
 
@@ -30,6 +33,28 @@ class Withheld(Closed):
     kind: str
     epoch: Time
     reason: str
+
+
+class PredictionCheck(Closed):
+    satellite: str
+    age_h: Annotated[float, about("Of the prediction, at the satellite's newest record.")]
+    error_m: Annotated[float, about("The range error against that record.")]
+    stated_m: Annotated[float, about("The accuracy that the prediction stated.")]
+
+
+class Prediction(Closed):
+    max_age_h: float
+    made: Time | None
+    satellites: Annotated[int, about("Those with a prediction, in use or in reserve.")]
+    why_none: str | None
+    left_out: Annotated[dict[str, str], about("Why a satellite has no prediction.")]
+    checks: Annotated[list[PredictionCheck], about("Of the run from about a day earlier.")]
+
+
+class Ano(Closed):
+    satellites: Annotated[int, about("Those with an MGA-ANO message for today.")]
+    made_here: Annotated[int, about("Of those, how many Firstfix made. They are experimental.")]
+    disputed: Annotated[dict[str, str], about("Why a satellite's relayed messages are withheld.")]
 
 
 class Status(Closed):
@@ -43,7 +68,9 @@ class Status(Closed):
     gnss: Annotated[dict[str, Constellation], about("By gps, gal, glo, bds and qzss.")]
     satellites: list[Satellite]
     withheld: list[Withheld]
+    prediction: Prediction
     alp: AlpFile | None
+    ano: Ano
     links: Annotated[int, about("Gateway links on this node.")]
 
 
