@@ -2,10 +2,10 @@
 
 import re
 from typing import Annotated
-from urllib.parse import urlsplit
 
 from msgspec import Meta, Struct
 
+from server.config.urls import split_url
 from server.config.values import NAME_PATTERN
 from server.orbits.readers.archives import MAX_FILE_BYTES
 
@@ -14,7 +14,7 @@ _REMOTE = ("http", "https", "ntrip", "ntrips")
 
 
 def is_ntrip(url: str) -> bool:
-    return urlsplit(url).scheme in ("ntrip", "ntrips") if "://" in url else False
+    return split_url(url).scheme in ("ntrip", "ntrips") if "://" in url else False
 
 
 class Feed(Struct, frozen=True, forbid_unknown_fields=True):
@@ -34,7 +34,7 @@ class Feed(Struct, frozen=True, forbid_unknown_fields=True):
 
     def __post_init__(self) -> None:
         for url in self.urls:
-            parts = urlsplit(url)
+            parts = split_url(url)
             if "://" in url and parts.scheme not in (*_REMOTE, "file"):
                 raise ValueError(
                     f"{parts.scheme}: URLs are not supported, only {', '.join(_REMOTE)}, file"
@@ -43,6 +43,8 @@ class Feed(Struct, frozen=True, forbid_unknown_fields=True):
                 raise ValueError("a URL has no host")
             if parts.scheme in _REMOTE and not _HOST_AND_PORT.search(parts.netloc):
                 raise ValueError('a URL has a bad port. In a password, write "/" as %2F')
+            if parts.scheme in _REMOTE and "@" in parts.fragment:
+                raise ValueError('in a password, write "#" as %23')
             if is_ntrip(url) != self.live:
                 raise ValueError("a feed's URLs are either all NTRIP or all files")
             if self.live and (
