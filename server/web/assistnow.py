@@ -3,8 +3,9 @@
 from datetime import datetime
 
 from aiohttp import hdrs, web
+from aiohttp.typedefs import LooseHeaders
 
-from server.aiding import combined, offline, online
+from server.aiding import ano, combined, offline, online
 from server.aiding.snapshot import Snapshot
 from server.state import State
 from server.web import almanacplus
@@ -20,10 +21,6 @@ _ONLINE_HEADERS, _OFFLINE_HEADERS = (
         hdrs.CACHE_CONTROL: "no-store",
     }
     for service in ("online", "offline")
-)
-_NO_PREDICTIONS = (
-    "No MGA-ANO data is stored for these constellations and days. Firstfix cannot make it: "
-    "import a reply of u-blox's offline service, or add a feed for one.\n"
 )
 
 
@@ -59,10 +56,11 @@ async def offline_data(request: web.Request) -> web.StreamResponse:
     except online.ParameterError as error:
         raise web.HTTPBadRequest(text=f"{error}\n", headers=_TEXT) from None
     utc = state.clock.now()
-    body = offline.build_reply(wanted, state.catalog, _snapshot(state, utc), utc)
+    snapshot = _snapshot(state, utc)
+    body = offline.build_reply(wanted, state.catalog, snapshot, utc)
     if body is None:
-        raise web.HTTPNotFound(text=_NO_PREDICTIONS)
-    return web.Response(body=body, headers=_OFFLINE_HEADERS)
+        raise _no_predictions(state)
+    return web.Response(body=body, headers=_offline_headers(body, snapshot))
 
 
 @routes.get("/GetAssistNowData.ashx")
@@ -80,13 +78,22 @@ async def combined_data(request: web.Request) -> web.Response:
         predictions = offline.build_reply(wanted.predicted, state.catalog, snapshot, utc)
         # Given only almanacs, a client would believe for days that it has predictions.
         if not (predictions or wanted.has_ephemerides):
-            raise web.HTTPNotFound(text=_NO_PREDICTIONS)
+            raise _no_predictions(state)
         body += predictions or b""
     if not body:
         raise web.HTTPNotFound(text="None of that data is stored. Run `firstfix status`.\n")
-    return web.Response(
-        body=body, headers=_OFFLINE_HEADERS if wanted.predicted else _ONLINE_HEADERS
-    )
+    headers = _offline_headers(body, snapshot) if wanted.predicted else _ONLINE_HEADERS
+    return web.Response(body=body, headers=headers)
+
+
+def _offline_headers(body: bytes, snapshot: Snapshot) -> LooseHeaders:
+    made = almanacplus.MADE_HEADER if ano.holds_made(body, snapshot.reserve) else {}
+    return [*_OFFLINE_HEADERS.items(), *made.items()]
+
+
+def _no_predictions(state: State) -> web.HTTPNotFound:
+    what = "No MGA-ANO data is stored for these constellations and days."
+    return web.HTTPNotFound(text=f"{what} {almanacplus.advice(state)}\n")
 
 
 def _snapshot(state: State, utc: datetime) -> Snapshot:
