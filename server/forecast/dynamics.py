@@ -51,7 +51,7 @@ def pressures(position_m: Array, velocity_mps: Array, sun_m: Array) -> Array:
     to_sun, up = ray / np.sqrt(range2), unit(position_m)
     light = forces.sunlit(position_m, velocity_mps, to_sun, STEP_S) * (AU_M**2 / range2)
     panel, third = forces.pressure_axes(position_m, to_sun)
-    side = cross(up, panel)
+    side, ahead = cross(up, panel), unit(velocity_mps)
     overhead, sideways = dot(up, to_sun), dot(side, to_sun)
     away, lift = -light * to_sun, light * overhead * up
     return _PRESSURE_UNIT * np.array(
@@ -64,7 +64,8 @@ def pressures(position_m: Array, velocity_mps: Array, sun_m: Array) -> Array:
             overhead * away,  # how those two differ
             lift,  # how they shine
             side,  # a radiator on the dark side
-            unit(velocity_mps),  # whatever else changes the period
+            ahead * dot(up, to_sun) - up * dot(ahead, to_sun),  # heat that comes out late
+            ahead,  # whatever else changes the period
         ]
     )
 

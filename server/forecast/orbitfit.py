@@ -23,7 +23,7 @@ from server.orbits.kepler import EARTH_RATE_RAD_PER_S
 _WRONG = (300, 20, 10)
 ROUNDS = len(_WRONG)
 _MOST_WRONG_RECORDS = 3
-_POOR_RMS = 3.0
+_USUAL_RMS, _POOR_RMS = 0.35, 3.0
 _MANOEUVRE_M = 100
 _TIDE_DAYS = 13.66  # the strongest tide in the length of the day
 _DAY_STEPS = DAY_S // STEP_S
@@ -202,9 +202,11 @@ def _screened(
                 f"no one orbit comes within {worst_m / 1000:,.1f} km of all its records"
             )
         raise _MisfitError(f"its fit is poor: the orbit misses its records by {worst_m:.0f} m")
-    normal[-_SHARED:, -_SHARED:] -= np.eye(_SHARED)
-    right[-_SHARED:] += wobble.terms
-    return normal, right
+    # Where the records scatter more than is usual, they count for less against the priors.
+    trust = (_USUAL_RMS / max(_USUAL_RMS, orbit.rms)) ** 2
+    weights[-_SHARED:] = pulls[-_SHARED:] = 0
+    normal, right = trust * rows.T @ rows, trust * rows.T @ misses[kept].ravel()
+    return normal + np.diag(weights), right + pulls
 
 
 def _adjust(equations: dict[Orbit, _Equations], wobble: Wobble) -> Wobble:

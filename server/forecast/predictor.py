@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 
 from server.forecast import orbitfit
-from server.forecast.clocks import predict_clock
+from server.forecast.clocks import predict_clocks
 from server.forecast.dynamics import STEP_S, Surroundings, turned
 from server.forecast.forces import unit
 from server.forecast.history import Arc, arcs_of
@@ -174,8 +174,9 @@ def _constellation(
     members = []
     if orbits:
         x_rad, y_rad, _ = wobble.shapes(np.array([wobble.time]))[0] @ wobble.terms
-        for orbit, path_m in zip(orbits, _paths_m(orbits, around, wobble, times), strict=True):
-            clock_s, clock_sigma_m = predict_clock(orbit.kept, times)
+        paths_m = _paths_m(orbits, around, wobble, times)
+        clocks = predict_clocks([orbit.kept for orbit in orbits], times)
+        for orbit, path_m, (clock_s, clock_sigma_m) in zip(orbits, paths_m, clocks, strict=True):
             errors_m = _errors_m(orbit, clock_sigma_m, times)
             newest = orbit.arc.newest
             members.append(
