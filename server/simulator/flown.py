@@ -22,7 +22,7 @@ from server.simulator.constellation import Constellation
 _SPACING_S = 2 * HOUR_S
 _FITTED_S = np.linspace(-2 * HOUR_S, 2 * HOUR_S, 13)
 _MARGIN_S = 6 * HOUR_S
-_POLE_RAD = 0.7e-6, 1.9e-6
+POLE_RAD = 0.7e-6, 1.9e-6
 _DAY_TOO_LONG_RAD = 5e-8
 _BROADCAST_ERROR_M = 0.2
 
@@ -49,7 +49,7 @@ class FlownConstellation(Constellation):
         around = Surroundings.between(self._first, last + ORDER)
         paths_m = self._fly(around, burns or {})
         days = (times - times[0]) / DAY_S
-        to_fixed = sky.wobble(*(x + 5e-9 * days for x in _POLE_RAD), -_DAY_TOO_LONG_RAD * days)
+        to_fixed = sky.wobble(*(x + 5e-9 * days for x in POLE_RAD), -_DAY_TOO_LONG_RAD * days)
         antennas_m = paths_m - random.uniform(0, 1.7, (count, 1)) * unit(paths_m)
         self._paths_m = turned((to_fixed @ around.to_rotating[: len(times)])[:, None], antennas_m)
 
