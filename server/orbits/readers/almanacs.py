@@ -36,7 +36,7 @@ _MAX_WEEK = 11_000
 
 def read_yuma(lines: Lines, now: GpsTime, reading: Reading) -> None:
     reading.found_format("YUMA")
-    week_before = None
+    week_before, missing = None, list[str]()
     for line_number, texts in _yuma_blocks(lines):
         try:
             if missing := [name for name in _YUMA_LABELS.values() if name not in texts]:
@@ -52,6 +52,7 @@ def read_yuma(lines: Lines, now: GpsTime, reading: Reading) -> None:
             _add(values, now, reading)
         except DamageError as error:
             reading.skip(f"line {line_number}", str(error))
+    reading.cut_short |= bool(missing)
 
 
 def _yuma_blocks(lines: Lines) -> Iterator[tuple[int, dict[str, str]]]:

@@ -32,6 +32,8 @@ class Reading:
     damaged: int = 0
     damage: list[str] = field(default_factory=list)
     member: str = ""
+    # Whether the file ends inside a record.
+    cut_short: bool = False
     _has_leap_seconds: bool = False
 
     def found_format(self, name: str) -> None:
@@ -54,6 +56,7 @@ class Reading:
 
     def skip(self, place: str, cause: str) -> None:
         self.damaged += 1
+        self.cut_short |= cause.startswith("the file is cut short")
         if len(self.damage) < _MAX_NOTES:
             self.damage.append(f"{self.member}{place}: {cause}")
         self.check_size()
