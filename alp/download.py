@@ -81,6 +81,8 @@ class Download:
         self.file = file
         self.outcome: Outcome | None = None
         self.cause: str | None = None
+        # Whether the last fault was the receiver's saying no, and not silence.
+        self.refused = False
         self.attempts = 0
         self.acknowledged_bytes = 0
         self.halted = False
@@ -164,17 +166,18 @@ class Download:
                     return self._next_chunk(now_s)
                 self._phase = _Phase.COMMIT
             case _Phase.SEND:
-                return self._fault(f"NAK {self._place}", now_s)
+                return self._fault(f"NAK {self._place}", now_s, refused=True)
             case _Phase.COMMIT if reply == ACK:
                 self._phase = _Phase.VERIFY
                 return self._send(_Sent.POLL, POLL, now_s)
             case _Phase.COMMIT:
-                return self._fault("the receiver found the file damaged", now_s)
+                return self._fault("the receiver found the file damaged", now_s, refused=True)
             case _Phase.VERIFY if self._matches(reply):
-                self.cause = None
+                self.cause, self.refused = None, False
                 return self._end("done")
             case _Phase.VERIFY:
-                return self._fault("the receiver's status shows another file", now_s)
+                held = "another file" if STATUS.unpack(reply)[1] else "no file"
+                return self._fault(f"the receiver's status shows {held}", now_s, refused=True)
         return self._stop(now_s)
 
     def _credit(self, is_status: bool) -> _Sent | None:
@@ -190,8 +193,8 @@ class Download:
         off_s = week * WEEK_S + tow_s - self.file.start_s
         return bool(duration_s == self.file.duration_s and off_s % (1024 * WEEK_S) == 0)
 
-    def _fault(self, cause: str, now_s: float) -> bytes:
-        self.cause = cause
+    def _fault(self, cause: str, now_s: float, refused: bool = False) -> bytes:
+        self.cause, self.refused = cause, refused
         if self.attempts < self._max_attempts:
             return self._open(now_s)
         self._phase = _Phase.CLOSE

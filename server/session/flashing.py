@@ -1,7 +1,8 @@
 """A download to a receiver's flash.
 
-A receiver does not navigate during a download. If one is cut off, the receiver stays halted until
-it gets STOP, so STOP is sent again and again until the receiver answers.
+A receiver does not navigate during an AlmanacPlus download. If one is cut off, the receiver stays
+halted until it gets STOP, so STOP is sent again and again until the receiver answers. A download
+of MGA-ANO that is cut off needs nothing more.
 """
 
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from math import inf
 from alp import Download
 from alp.download import ACK, MAX_CHUNK_BYTES, NAK
 from server.aiding.almanacplus import HALTED, PARTIAL
+from server.session.ano_download import AnoDownload
 from server.session.receiver import Receiver
 from server.ubx.aid import AID_ALP
 from server.ubx.framing import Frame
@@ -25,7 +27,7 @@ class Flashing:
     """While there is a `download`, nothing else may be written to the link."""
 
     def __init__(self, receiver: Receiver) -> None:
-        self.download: Download | None = None
+        self.download: Download | AnoDownload | None = None
         self._receiver = receiver
         self._before = receiver.flash
         self._outgoing: list[bytes] = []
@@ -38,6 +40,11 @@ class Flashing:
         return bool(self.download or self._outgoing)
 
     @property
+    def parting(self) -> bytes:
+        """What to write if the link is about to be closed."""
+        return STOP if self.busy and not isinstance(self.download, AnoDownload) else b""
+
+    @property
     def due_s(self) -> float:
         if self._outgoing:
             return -inf
@@ -45,12 +52,15 @@ class Flashing:
             return self.download.deadline_s
         return self._stop_due_s if self._receiver.flash == HALTED else inf
 
-    def begin(self, download: Download, now_s: float, on_outcome: Callable[[], None]) -> None:
-        if self._receiver.flash == HALTED:
+    def begin(
+        self, download: Download | AnoDownload, now_s: float, on_outcome: Callable[[], None]
+    ) -> None:
+        halts = isinstance(download, Download)
+        if isinstance(download, Download) and self._receiver.flash == HALTED:
             self._outgoing.append(self._insist(STOP))
             download.halted = True
         self._before, self._on_outcome = self._receiver.flash, on_outcome
-        self.download, self._receiver.flash = download, HALTED
+        self.download, self._receiver.flash = download, HALTED if halts else PARTIAL
         self._step(download.start(now_s), now_s)
 
     def cancel(self, now_s: float) -> None:
@@ -68,7 +78,7 @@ class Flashing:
     def next_frame(self, now_s: float) -> bytes | None:
         if (download := self.download) and not self._outgoing:
             self._step(download.on_timeout(now_s), now_s)
-            if self._outgoing and download.halted:
+            if self._outgoing and isinstance(download, Download) and download.halted:
                 return self._insist(self._outgoing.pop())
         if self._outgoing:
             return self._outgoing.pop(0)
@@ -83,18 +93,22 @@ class Flashing:
         again, self._unheard = self._unheard, True
         return _FILLER + frame if again else frame
 
-    def _step(self, payload: bytes | None, now_s: float) -> None:
+    def _step(self, message: bytes | None, now_s: float) -> None:
         download, receiver = self.download, self._receiver
-        if payload is not None:
-            self._outgoing.append(Frame(AID_ALP, payload).encode())
+        is_alp = isinstance(download, Download)
+        if message is not None:
+            self._outgoing.append(Frame(AID_ALP, message).encode() if is_alp else message)
         if download and download.outcome:
             self.download, self._stops, self._stop_due_s = None, 0, now_s + _FIRST_RETRY_S
-            if download.outcome in ("done", "skipped"):
+            halted = isinstance(download, Download) and download.halted
+            skipped = download.outcome == "skipped"
+            if download.outcome == "done" or (skipped and is_alp):
                 receiver.flash, receiver.flash_ends = download.file.sha256, download.file.end_s
-            elif not download.attempts and not download.halted:
+            elif skipped or not (download.attempts or halted):
                 receiver.flash = self._before
             else:
-                receiver.flash, receiver.flash_ends = HALTED if download.halted else PARTIAL, None
-            cause = f": {download.cause}" if download.outcome == "failed" else ""
+                receiver.flash, receiver.flash_ends = HALTED if halted else PARTIAL, None
+            told = download.cause and download.outcome != "cancelled"
+            cause = f": {download.cause}" if told else ""
             receiver.note(f"Flashing {download.outcome}{cause}", now_s)
             self._on_outcome()

@@ -5,6 +5,7 @@ import struct
 from collections import deque
 from collections.abc import Iterable
 from enum import Enum
+from typing import Literal
 
 from alp import AlpError, AlpFile
 from alp.download import ACK, MAX_CHUNK_BYTES, NAK, STATUS
@@ -45,10 +46,15 @@ def some_faults(rng: random.Random) -> list[Fault]:
 
 
 class Flash:
-    """A receiver's flash. Each message uses up one of `faults`. While `halted` there is no fix."""
+    """A receiver's flash. Each message uses up one of `faults`. While `halted` there is no fix.
+
+    A real one may turn down a file that Firstfix made. With a `refusal` of "checksum" this one
+    answers STOP with NAK. With "forgets" it acknowledges everything and keeps nothing.
+    """
 
     def __init__(self, faults: Iterable[Fault] = ()) -> None:
         self.faults = deque(faults)
+        self.refusal: Literal["checksum", "forgets"] | None = None
         self.held = b""
         self.halted = False
         self.downloads = 0
@@ -89,6 +95,8 @@ class Flash:
         if not self.halted:
             return NAK
         self.halted = False
+        if self.refusal:
+            return ACK if self.refusal == "forgets" else NAK
         try:
             self.held = b"" if self._damaged else AlpFile(bytes(self._incoming)).data
         except AlpError:

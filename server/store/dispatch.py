@@ -5,18 +5,19 @@ concurrent downloads across nodes. A download goes only to the node that owns th
 only when no other node may still be flashing that receiver.
 """
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from sqlalchemy import Connection, Row, Select, bindparam, func, select
 
-from alp import AlpFile
-from server.aiding.almanacplus import HALTED
+from server.aiding.almanacplus import HALTED, PARTIAL
+from server.store import flash_files
 from server.store import rollouts as store
 from server.store.database import unless_locked
 from server.store.presence import living_nodes, maybe_working
-from server.store.tables import alp_files, receivers, rollouts, targets
+from server.store.tables import receivers, rollouts, targets
 
 _UNFINISHED = select(rollouts.c.id).where(rollouts.c.state != "done")
 _RUNNING = targets.c.rollout.in_(_UNFINISHED) & (targets.c.state == "running")
@@ -28,19 +29,22 @@ class Offer:
 
     rollout: int
     receiver: str
-    file: AlpFile
+    file: flash_files.FlashFile
     attempts: int
     force: bool
 
 
 @dataclass(frozen=True, slots=True)
 class Progress:
+    """`refused` says that it failed because the receiver turned the file down."""
+
     rollout: int
     receiver: str
     state: str
     bytes: int
     attempts: int
     cause: str | None
+    refused: bool = False
 
 
 @dataclass(slots=True)
@@ -80,11 +84,16 @@ def work(connection: Connection, node: int, progress: Sequence[Progress], now_s:
         if row.state == "cancelled":
             found.cancelled.add(row.id)
     for row in (row for row in locked if row.state == "running"):
-        if (state := _next_state(connection, row, now_s)) == "running":
+        refusal = next((p for p in progress if p.rollout == row.id and p.refused), None)
+        if refusal and store.on_trial(connection, row):
+            reason = f"{refusal.receiver} was tried first, and refused the file: {refusal.cause}"
+            store.set_state(connection, row.id, "halted", reason)
+        elif (state := _next_state(connection, row, now_s)) == "running":
             found.offers += _offer(connection, row, node, flashing)
             flashing.update(offer.receiver for offer in found.offers)
         else:
-            store.set_state(connection, row.id, state)
+            failures = _failures(connection, row) if state == "halted" else None
+            store.set_state(connection, row.id, state, failures)
     return found
 
 
@@ -110,6 +119,12 @@ def _next_state(connection: Connection, rollout: Row[Any], now_s: float) -> str:
     return "expired" if rollout.file_ends <= now_s else "running"
 
 
+def _failures(connection: Connection, rollout: Row[Any]) -> str:
+    failed = (targets.c.rollout == rollout.id) & (targets.c.state == "failed")
+    causes = Counter(connection.scalars(select(targets.c.cause).where(failed)))
+    return f"{causes.total()} failed. The commonest cause: {causes.most_common(1)[0][0]}"
+
+
 def _ready(
     connection: Connection, rollout: Row[Any], node: int, flashing: Collection[str]
 ) -> Select[Any]:
@@ -118,7 +133,10 @@ def _ready(
     workers = [node, *maybe_working(connection, connection.scalars(others).all())]
     under_way = _RUNNING & targets.c.node.in_(workers)
     count = select(func.count()).where(under_way, targets.c.rollout == rollout.id)
-    room = rollout.concurrency - connection.scalars(count).one()
+    at_once = 1 if store.on_trial(connection, rollout) else rollout.concurrency
+    room = at_once - connection.scalars(count).one()
+    # Until it has said otherwise, a receiver is taken to be too old for MGA-ANO.
+    known = [receivers.c.generation.is_not(None)] if rollout.format == "ano" else []
     if node not in living_nodes(connection):
         room = 0  # the others take this node for dead, and would flash the same receivers
     return (
@@ -126,7 +144,7 @@ def _ready(
         .join(receivers, receivers.c.id == targets.c.receiver)
         .where(targets.c.rollout == rollout.id, targets.c.state.in_(["waiting", "running"]))
         .where(receivers.c.node == node, receivers.c.online, targets.c.receiver.not_in(flashing))
-        .where(targets.c.receiver.not_in(select(targets.c.receiver).where(under_way)))
+        .where(targets.c.receiver.not_in(select(targets.c.receiver).where(under_way)), *known)
         .order_by(targets.c.state, targets.c.attempts)
         .limit(max(0, room))
     )
@@ -140,12 +158,16 @@ def _offer(connection: Connection, rollout: Row[Any], node: int, flashing: set[s
         del rows[name]
     if not rows:
         return []
+    if not (file := flash_files.load(connection, rollout.format, rollout.digest)):
+        store.set_state(connection, rollout.id, "halted", "its file is no longer stored")
+        return []
     chosen = targets.update().where(targets.c.rollout == rollout.id, targets.c.receiver.in_(rows))
     connection.execute(chosen.values(state="running", node=node, bytes=0))
     # Marked before the first chunk, so that whoever gets the link after a crash sends STOP.
-    connection.execute(receivers.update().where(receivers.c.id.in_(rows)).values(flash=HALTED))
-    data = select(alp_files.c.data).where(alp_files.c.digest == rollout.digest)
-    file = AlpFile(connection.scalars(data).one())
+    # A STOP that is still owed from an AlmanacPlus download is not forgotten.
+    marked = [name for name, row in rows.items() if row.flash != HALTED]
+    mark = HALTED if rollout.format == "alp" else PARTIAL
+    connection.execute(receivers.update().where(receivers.c.id.in_(marked)).values(flash=mark))
     believed = None, file.sha256
     return [
         Offer(rollout.id, name, file, row.attempts, rollout.force or row.flash not in believed)
@@ -156,6 +178,7 @@ def _offer(connection: Connection, rollout: Row[Any], node: int, flashing: set[s
 def _cancel_replaced(connection: Connection, rollout: Row[Any], names: list[str]) -> set[str]:
     """A download that was under way when a newer rollout began may have come back to waiting."""
     newer = select(rollouts.c.id).where(rollouts.c.id > rollout.id)
+    newer = newer.where(rollouts.c.format == rollout.format)
     if rollout.automatic:
         newer = newer.where(rollouts.c.file_ends > rollout.file_ends)
     theirs = select(targets.c.receiver, targets.c.rollout).where(

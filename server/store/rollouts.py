@@ -9,14 +9,15 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, case, func, select
 
-from alp import AlpFile
-from server.aiding.almanacplus import FIRST_WITHOUT_ALP, Shelf, when
+from server.aiding.almanacplus import FIRST_WITHOUT_ALP
 from server.errors import FirstfixError
-from server.orbits.gnsstime import GpsTime, format_utc
+from server.orbits.gnsstime import format_utc
+from server.store import flash_files
 from server.store.database import Database, notify
+from server.store.flash_files import FlashFile, RolloutError
 from server.store.presence import living_nodes
 from server.store.receivers import is_online
-from server.store.tables import alp_files, receivers, rollouts, targets
+from server.store.tables import receivers, rollouts, targets
 
 DEFAULT_CONCURRENCY = 50
 MAX_CONCURRENCY = 10_000
@@ -27,10 +28,6 @@ _KEPT = 200
 _BATCH = 5000
 
 
-class RolloutError(FirstfixError):
-    pass
-
-
 class UnknownRolloutError(FirstfixError):
     def __init__(self, number: object) -> None:
         super().__init__(f"there is no rollout {number}")
@@ -38,21 +35,17 @@ class UnknownRolloutError(FirstfixError):
 
 @dataclass(frozen=True, slots=True)
 class Plan:
-    """With no `max_failures`, a tenth of the receivers may fail, and at least three."""
+    """With no `max_failures`, a tenth of the receivers may fail, and at least three.
 
-    file: AlpFile
+    A file that Firstfix made is flashed only with `experimental`.
+    """
+
+    file: FlashFile
     concurrency: int = DEFAULT_CONCURRENCY
     max_failures: int | None = None
     force: bool = False
     automatic: bool = False
-
-
-def file_to_flash(shelf: Shelf, now: GpsTime, days: int | None) -> AlpFile:
-    if stored := shelf.best(now, days) if days else shelf.served(now):
-        return stored.file
-    kind = f"{days}-day " if days else ""
-    advice = "Import or upload one" + ", or give --clock to replay a day" * bool(shelf.files)
-    raise RolloutError(f"no valid {kind}AlmanacPlus file is stored for {when(now)}. {advice}")
+    experimental: bool = False
 
 
 @contextmanager
@@ -64,10 +57,11 @@ def editing(db: Database) -> Iterator[Connection]:
 
 
 def start_rollout(db: Database, plan: Plan, names: Sequence[str] | None, utc: datetime) -> int:
-    """`names` of None means all known receivers but those that are too new for AlmanacPlus."""
+    """`names` of None means all known receivers of the generations that take the file."""
     with editing(db) as connection:
         if names is None:
-            fit = func.coalesce(receivers.c.generation, 0) < FIRST_WITHOUT_ALP
+            old = func.coalesce(receivers.c.generation, 0) < FIRST_WITHOUT_ALP
+            fit = old if flash_files.format_of(plan.file) == "alp" else ~old
             names = connection.scalars(select(receivers.c.id).where(fit)).all()
         if not names:
             raise RolloutError(
@@ -80,9 +74,10 @@ def start_rollout(db: Database, plan: Plan, names: Sequence[str] | None, utc: da
 
 
 def create(connection: Connection, plan: Plan, utc: datetime) -> int:
-    file = plan.file
-    if not connection.scalar(select(alp_files.c.id).where(alp_files.c.digest == file.sha256)):
-        raise RolloutError("that file has just been replaced. Try again")
+    file, made = plan.file, flash_files.is_made(plan.file)
+    if made and not plan.experimental:
+        raise RolloutError(flash_files.NEEDS_CHOICE)
+    flash_files.keep(connection, file)
     newest = select(rollouts.c.id).order_by(rollouts.c.id.desc()).limit(_KEPT)
     old = (rollouts.c.state != "running") & rollouts.c.id.not_in(newest)
     connection.execute(
@@ -93,6 +88,8 @@ def create(connection: Connection, plan: Plan, utc: datetime) -> int:
         digest=file.sha256,
         file_ends=file.end_s,
         file_bytes=len(file.data),
+        format=flash_files.format_of(file),
+        made=made,
         state="running",
         concurrency=plan.concurrency,
         max_failures=plan.max_failures,
@@ -109,7 +106,10 @@ def add_targets(connection: Connection, number: int, names: Sequence[str]) -> No
     insert = targets.insert().values(rollout=number, state="waiting", bytes=0, attempts=0)
     waiting = targets.update().where(targets.c.state == "waiting")
     replaced = waiting.values(state="cancelled", cause=f"replaced by rollout {number}")
-    open_ = select(rollouts.c.id).where(rollouts.c.state.in_(["running", "halted"]))
+    form = connection.scalar(select(rollouts.c.format).where(rollouts.c.id == number))
+    open_ = select(rollouts.c.id).where(
+        rollouts.c.state.in_(["running", "halted"]), rollouts.c.format == form
+    )
     for at in range(0, len(names), _BATCH):
         batch = names[at : at + _BATCH]
         connection.execute(
@@ -126,8 +126,16 @@ def cancel_rollout(db: Database, number: int) -> None:
             notify(connection)
 
 
-def set_state(connection: Connection, number: int, state: str) -> None:
-    connection.execute(rollouts.update().where(rollouts.c.id == number).values(state=state))
+def halt_rollout(db: Database, number: int, reason: str) -> None:
+    with editing(db) as connection:
+        if _rollout(connection, number).state == "running":
+            set_state(connection, number, "halted", reason)
+
+
+def set_state(connection: Connection, number: int, state: str, reason: str | None = None) -> None:
+    """A `reason` for halting stays when the rollout is cancelled afterwards."""
+    values = {"state": state} | ({"reason": reason} if reason else {})
+    connection.execute(rollouts.update().where(rollouts.c.id == number).values(values))
     if state in ENDED:
         idle = targets.update().where(targets.c.rollout == number, targets.c.state == "waiting")
         cause = "the file expired first" if state == "expired" else None
@@ -154,6 +162,12 @@ def allowed_failures(row: Row[Any], counts: Counter[str]) -> int:
     return max(3, counts.total() // 10) if row.max_failures is None else int(row.max_failures)
 
 
+def on_trial(connection: Connection, row: Row[Any]) -> bool:
+    """A made file goes to one receiver at a time, until one has taken it."""
+    done = select(targets.c.receiver).where(targets.c.rollout == row.id, targets.c.state == "done")
+    return bool(row.made) and not connection.execute(done.limit(1)).first()
+
+
 def list_rollouts(db: Database, limit: int, offset: int = 0) -> list[dict[str, Any]]:
     """The newest first."""
     with db.read() as connection:
@@ -169,14 +183,16 @@ def get_rollout(
         described = _describe(connection, _rollout(connection, number))
         shown = _true_state(connection, number)
         online = is_online(connection)
+        known = receivers.c.last_seen, receivers.c.generation, online.label("live")
         query = (
-            select(targets, shown.label("shown"), receivers.c.last_seen, online.label("live"))
+            select(targets, shown.label("shown"), *known)
             .outerjoin(receivers, receivers.c.id == targets.c.receiver)
             .where(targets.c.rollout == number, *([shown == state] if state else []))
             .order_by(targets.c.receiver)
         )
         rows = connection.execute(query.offset(offset).limit(limit))
-        return described | {"receivers": [_describe_target(row) for row in rows]}
+        form = described["file"]["format"]
+        return described | {"receivers": [_describe_target(row, form) for row in rows]}
 
 
 def _rollout(connection: Connection, number: int) -> Row[Any]:
@@ -195,9 +211,16 @@ def _describe(connection: Connection, row: Row[Any]) -> dict[str, Any]:
     return {
         "id": row.id,
         "state": row.state,
+        "reason": row.reason,
+        "trial": row.state == "running" and on_trial(connection, row),
         "created": format_utc(row.created),
         "automatic": row.automatic,
-        "file": {"sha256": row.digest, "bytes": row.file_bytes},
+        "file": {
+            "sha256": row.digest,
+            "bytes": row.file_bytes,
+            "format": row.format,
+            "made_here": row.made,
+        },
         "concurrency": row.concurrency,
         "max_failures": allowed_failures(row, counts),
         "total": counts.total(),
@@ -206,10 +229,12 @@ def _describe(connection: Connection, row: Row[Any]) -> dict[str, Any]:
     }
 
 
-def _describe_target(row: Row[Any]) -> dict[str, Any]:
+def _describe_target(row: Row[Any], form: str) -> dict[str, Any]:
     cause = row.cause
     if row.shown == "waiting" and not row.live:
         cause = "it is offline" if row.last_seen else "it has never connected"
+    elif row.shown == "waiting" and form == "ano" and row.generation is None:
+        cause = "it has not said which generation it is"
     return {
         "id": row.receiver,
         "state": row.shown,

@@ -13,14 +13,17 @@ from server.store.receivers import is_online
 from server.store.tables import receivers, rollouts, targets
 
 
-def enrol(db: Database, file: AlpFile, names: Sequence[str], utc: datetime) -> None:
+def enrol(
+    db: Database, file: AlpFile, names: Sequence[str], utc: datetime, experimental: bool = False
+) -> None:
     """Add receivers to the file's automatic rollout. A halted or cancelled rollout stays so."""
     with store.editing(db) as connection:
         same = select(rollouts).where(rollouts.c.automatic, rollouts.c.digest == file.sha256)
         row = connection.execute(same).first()
         if row and row.state not in ("running", "done"):
             return
-        number = row.id if row else store.create(connection, store.Plan(file, automatic=True), utc)
+        plan = store.Plan(file, automatic=True, experimental=experimental)
+        number = row.id if row else store.create(connection, plan, utc)
         manual = select(rollouts.c.id).where(rollouts.c.state == "running", ~rollouts.c.automatic)
         unfinished = targets.c.state.in_(["waiting", "running"])
         pending = targets.c.rollout.in_(manual) & unfinished
@@ -44,9 +47,10 @@ def troubles(db: Database, now_s: float) -> list[str]:
         count, name = connection.execute(stopped.where(receivers.c.flash == HALTED, ~online)).one()
     found = []
     if automatic and automatic.state == "halted" and automatic.file_ends > now_s:
+        what = "Firstfix halted" if automatic.made else "Too many receivers failed in"
         found.append(
-            f"Too many receivers failed in automatic rollout {automatic.id}, so no flash is kept "
-            "fresh until the next AlmanacPlus file."
+            f"{what} automatic rollout {automatic.id}, so no flash is kept fresh until the next "
+            f"AlmanacPlus file.{f' Why: {automatic.reason}.' if automatic.reason else ''}"
         )
     if count:
         found.append(

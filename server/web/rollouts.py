@@ -1,4 +1,4 @@
-"""Flashing AlmanacPlus files to many receivers."""
+"""Flashing offline files to many receivers."""
 
 import asyncio
 
@@ -6,7 +6,9 @@ from aiohttp import web
 
 from server.config.links import ID_RULE, is_receiver_id
 from server.errors import printable
+from server.state import State
 from server.store import rollouts as store
+from server.store.flash_files import FlashFile, RolloutError, alp_to_flash, ano_to_flash
 from server.web import inputs
 from server.web.api.rollouts import LISTED, MAX_LISTED, MAX_PAGE, PAGE, NewRollout
 from server.web.context import Services, admin_only
@@ -23,19 +25,30 @@ async def start(request: web.Request, services: Services) -> web.Response:
     for at, name in enumerate(names or ()):
         if not is_receiver_id(name):
             raise ProblemError(400, f"An id is {ID_RULE}.", f"receivers[{at}]")
+    if wanted.format == "alp" and set(wanted.gnss or ()) - {"gps"}:
+        raise ProblemError(400, 'AlmanacPlus carries only gps. Use the format "ano".', "gnss")
     state = services.state
     await state.refresh()
     try:
-        file = store.file_to_flash(state.shelf, state.gps_now(), wanted.days)
-        plan = store.Plan(file, wanted.concurrency, wanted.max_failures, wanted.force)
+        file = await asyncio.to_thread(_file, state, wanted)
+        limits = wanted.concurrency, wanted.max_failures
+        plan = store.Plan(file, *limits, wanted.force, experimental=wanted.experimental)
         number = await asyncio.to_thread(
             store.start_rollout, state.db, plan, names, state.clock.now()
         )
-    except store.RolloutError as error:
+    except RolloutError as error:
         raise ProblemError(409, f"It cannot start: {error}.") from None
     services.fleet.registry.nudge()
     rollout = await asyncio.to_thread(store.get_rollout, state.db, number, 0, PAGE)
     return web.json_response(rollout, status=201, headers={"Location": f"/v1/rollouts/{number}"})
+
+
+def _file(state: State, wanted: NewRollout) -> FlashFile:
+    now = state.gps_now()
+    if wanted.format == "alp":
+        return alp_to_flash(state.shelf, now, wanted.days, wanted.experimental).file
+    choice = wanted.days, wanted.gnss, wanted.experimental
+    return ano_to_flash(state.catalog, state.reserve, now, *choice)
 
 
 @routes.get("/v1/rollouts")

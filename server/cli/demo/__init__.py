@@ -23,6 +23,7 @@ from server.simulator.constellation import Constellation, write_rinex
 from server.simulator.link import SimulatedLink
 from server.simulator.receiver import Receiver
 from server.store import rollouts
+from server.store.flash_files import alp_to_flash
 
 _UNHEALTHY, _MISPLACED = 13, 21
 _PATIENCE_S = 60
@@ -154,7 +155,7 @@ async def _show_aiding(
 
 async def _show_almanacplus(server: Server, links: dict[str, SimulatedLink], clock: Clock) -> None:
     state = server.services.state
-    file = rollouts.file_to_flash(state.shelf, state.gps_now(), None)
+    file = alp_to_flash(state.shelf, state.gps_now()).file
     click.echo(f"\nA synthetic AlmanacPlus file of {len(file.data):,} bytes:")
     reader = links["sim-sledge"].receiver.reader
     await links["sim-sledge"].until(lambda: reader.complete)

@@ -14,6 +14,7 @@ from server.simulator.constellation import Constellation
 from server.simulator.link import SimulatedLink
 from server.simulator.receiver import Receiver
 from server.store import rollouts
+from server.store.flash_files import alp_to_flash
 from server.ubx import cfg
 from server.ubx.cfg_values import Start
 
@@ -79,7 +80,7 @@ async def keep_fleet(server: Server, sky: Constellation, clock: Clock) -> None:
                 ferries += [name] * (group.name == "ferry")
         # The parked van is offline, so this rollout stays open for the user to watch or cancel.
         state = server.services.state
-        plan = rollouts.Plan(rollouts.file_to_flash(state.shelf, state.gps_now(), None), 2)
+        plan = rollouts.Plan(alp_to_flash(state.shelf, state.gps_now()).file, 2)
         await clock.sleep(_BREAK_S / 2)
         await asyncio.to_thread(
             rollouts.start_rollout, state.db, plan, [*ferries, _PARKED], clock.now()

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from msgspec import UNSET, Meta, Struct, UnsetType
 
 from server.config.settings import AlpDays
+from server.store.flash_files import Format
 from server.store.rollouts import DEFAULT_CONCURRENCY, MAX_CONCURRENCY
 from server.web.api.operation import Closed, Offset, Operation, ReceiverId, Reply, Time, about
 
@@ -16,18 +17,26 @@ TargetState = Literal["waiting", "running", "done", "skipped", "failed", "cancel
 
 class NewRollout(Closed):
     receivers: Annotated[list[ReceiverId], Meta(min_length=1)] | Literal["all"]
-    days: Annotated[AlpDays | None, about("The default is the file that is served.")] = None
+    days: Annotated[AlpDays | None, about("The default is the served file, or 14 for ano.")] = None
     concurrency: Annotated[int, Meta(ge=1, le=MAX_CONCURRENCY)] = DEFAULT_CONCURRENCY
     max_failures: Annotated[
         Annotated[int, Meta(ge=0, le=10**9)] | None,
         about("The default is a tenth, and at least three."),
     ] = None
     force: Annotated[bool, about("Also flash receivers that say they hold the file.")] = False
+    format: Annotated[Format, about("AlmanacPlus, or MGA-ANO for M8 and later.")] = "alp"
+    gnss: Annotated[
+        Annotated[list[Literal["gps", "glo", "gal", "bds", "qzss"]], Meta(min_length=1)] | None,
+        about("For ano. The default is every constellation that is stored."),
+    ] = None
+    experimental: Annotated[bool, about("Allow a file that Firstfix made.")] = False
 
 
 class RolloutFile(Closed):
     sha256: str
     bytes: int
+    format: Format
+    made_here: Annotated[bool, about("Whether Firstfix made any of it, which is experimental.")]
 
 
 class TargetCounts(Closed):
@@ -42,6 +51,8 @@ class TargetCounts(Closed):
 class RolloutSummary(Closed):
     id: int
     state: Literal["running", "done", "halted", "cancelled", "expired"]
+    reason: Annotated[str | None, about("Why it halted.")]
+    trial: Annotated[bool, about("One receiver at a time, until one has taken a made file.")]
     created: Time
     automatic: Annotated[bool, about("Whether flash_keep_fresh started it.")]
     file: RolloutFile
@@ -92,7 +103,7 @@ OPERATIONS = (
     Operation(
         "POST /v1/rollouts",
         "startRollout",
-        "Flash an AlmanacPlus file. 409 if no valid one is stored.",
+        "Flash AlmanacPlus or MGA-ANO. 409 if none is valid, or a made file was not allowed.",
         {201: Reply("The new rollout.", Rollout, {"Location": str})},
         errors=(409, 503),
         body=NewRollout,

@@ -33,7 +33,12 @@ function summary(one) {
     one.state === "halted" &&
       notice(
         "bad",
-        "It halted because too many receivers failed. See why below, then start another.",
+        `It halted. ${one.reason ?? "Too many receivers failed"}. Start another to go on.`,
+      ),
+    one.file.made_here &&
+      notice(
+        "warn",
+        `This file was made here and is experimental.${one.trial ? " It goes to one receiver at a time, until one has taken it." : ""}`,
       ),
     facts([
       ["Started", [moment(one.created), one.automatic && ", automatically"]],
@@ -41,7 +46,7 @@ function summary(one) {
         "File",
         [
           h("code", { title: one.file.sha256 }, one.file.sha256.slice(0, 16)),
-          `, ${bytes(one.file.bytes)}`,
+          `, ${one.file.format === "ano" ? "MGA-ANO" : "AlmanacPlus"}, ${bytes(one.file.bytes)}`,
         ],
       ],
       [
