@@ -40,7 +40,8 @@ class Grid(Form):
             back = self.from_degrees(lat[far], lon[far], height)
             missed_m = np.hypot(back[0] - first[far], back[1] - second[far]) * self.unit_m
             lat[far[~(missed_m < _ROUND_TRIP_M)]] = np.nan
-        return lat, lon, height
+        # On the antimeridian, PROJ's longitude may be a hair beyond it.
+        return lat, lon.clip(-180, 180), height
 
     def from_degrees(self, lat: Any, lon: Any, height: Any) -> Arrays:
         return *run(self._pipeline, *(lon, lat)[:: self._in])[:: self._out], height

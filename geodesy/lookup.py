@@ -52,7 +52,7 @@ def search_datums(text: str = "", *, at: tuple[float, float] | None = None) -> l
         datum
         for datum, words in zip(tables.datums(), _vocabulary(), strict=True)
         if all(any(word.startswith(part) for word in words) for part in wanted)
-    ]
+    ] or rows_named(text.strip())
     if at is None:
         return found
     lat, lon = check_angle(at[0], "lat"), wrapped(check_angle(at[1], "lon"))

@@ -18,6 +18,7 @@ from geodesy.result import Caveat
 from geodesy.utm import BANDS, POLE, Utm, zones_at
 
 _SQUARE_M = 100_000
+_ROWS_M = 2_000_000
 _REFERENCE = re.compile(r"(\d{0,2})([A-HJ-NP-Z]{3})((?:\d\d){0,8})", re.ASCII)
 _POLAR_BANDS = "ABYZ"
 _COARSE = Caveat(
@@ -97,9 +98,14 @@ def _square_corner(number: int, letters: str) -> tuple[int, float, float]:
     west, south = float(corner.easting), float(corner.northing)
     if number:
         # Row letters repeat every 2,000 km. A slip in one puts the square outside its band.
+        bottom = BANDS.index(band) * 8 - 80
+        middle_m = (bottom + 4) * 111_000 % 10_000_000
+        # The library takes the wrong repeat for some squares on the edge of a band.
+        south += _ROWS_M * round((middle_m - south) / _ROWS_M)
         eastings, northings = np.array([[0, 0, 1, 1], [0, 1, 0, 1]]) * float(_SQUARE_M)
         lats = _UTM.unproject(np.full(4, zone), west + eastings, south + northings)[0]
-        bottom = BANDS.index(band) * 8 - 80
-        if not (lats.max() >= bottom and lats.min() <= bottom + (12 if band == "X" else 8)):
+        # The outermost bands overlap the poles' zones, and X is 12 degrees high.
+        low, high = bottom - (band == "C"), bottom + (13 if band == "X" else 8)
+        if not (lats.max() >= low and lats.min() <= high):
             raise ValueError
     return zone, west, south

@@ -71,6 +71,11 @@ class Area:
             within = within | (lat_deg == 90)
         return within & (lat_deg >= self.south) & (lat_deg <= self.north)
 
+    def overlaps(self, other: "Area") -> bool:
+        east_deg = (other.west - self.west) % 360
+        beside = self.width_deg < east_deg < 360 - other.width_deg
+        return not beside and self.south <= other.north and other.south <= self.north
+
     def __str__(self) -> str:
         return (
             f"latitude {self.south:g} to {self.north:g}, longitude {self.west:g} to {self.east:g}"

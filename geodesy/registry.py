@@ -21,6 +21,15 @@ _GRID_FOLDERS = f"{sys.prefix}/share/proj", "/usr/local/share/proj", "/usr/share
 _SYSTEMS = """
     SELECT name, code, type FROM crs_view WHERE auth_name = 'EPSG' AND NOT deprecated
     ORDER BY type != 'geographic 2D', CAST(code AS INTEGER)"""
+# Abbreviations, ESRI's spellings and the full names of datums.
+_ALIASES = """
+    WITH plain AS (
+        SELECT * FROM geodetic_crs
+        WHERE auth_name = 'EPSG' AND type = 'geographic 2D' AND NOT deprecated)
+    SELECT alt_name, plain.code FROM alias_name JOIN plain USING (auth_name, code)
+    WHERE table_name = 'geodetic_crs'
+    UNION SELECT datum.name, plain.code FROM geodetic_datum AS datum
+    JOIN plain ON datum_auth_name = datum.auth_name AND datum_code = datum.code"""
 _SHIFT_GRIDS = """
     SELECT proj_grid_name, old_proj_grid_name, accuracy, west_lon, south_lat, east_lon, north_lat
     FROM grid_transformation AS t
@@ -117,16 +126,17 @@ def operations(source: str, target: str) -> tuple[Operation, ...]:
                 name, accuracy_m = _short(way.name), _known(way.accuracy)
                 missing = tuple(grid.short_name for grid in absent)
                 found.append(Operation(name, accuracy_m, area_of(way), missing=missing))
-    return tuple(sorted((way for way in found if "allpark" not in way.name), key=_rank))
+    found = [way for way in found if "allpark" not in way.name]
+    return tuple(sorted(found, key=lambda way: rank(way.accuracy_m)))
 
 
 def _known(accuracy_m: float) -> float | None:
     return round(accuracy_m, 3) if accuracy_m >= 0 else None
 
 
-def _rank(way: Operation) -> tuple[bool, float]:
+def rank(accuracy_m: float | None) -> tuple[bool, float]:
     """2 m and 2.01 m are equally good, and among equals PROJ's order holds."""
-    return way.accuracy_m is None, float(f"{way.accuracy_m or 0:.2g}")
+    return accuracy_m is None, float(f"{accuracy_m or 0:.2g}")
 
 
 def _short(name: str) -> str:
@@ -148,6 +158,11 @@ def _select(query: str, *values: str) -> list[Any]:
 def names() -> list[tuple[str, str, str]]:
     """The name, code and kind of each of EPSG's systems. Latitude and longitude come first."""
     return [(name, f"EPSG:{code}", kind) for name, code, kind in _select(_SYSTEMS)]
+
+
+def aliases() -> list[tuple[str, str]]:
+    """Other names for systems of latitude and longitude, each with a code that it may mean."""
+    return [(name, f"EPSG:{code}") for name, code in _select(_ALIASES)]
 
 
 @lru_cache(maxsize=256)

@@ -144,7 +144,11 @@ class Route:
                 take(shift, mask)
         usable = [shift for shift in leg if "grid" not in shift.pipeline and not shift.missing]
         if waiting.any() and usable:
-            nearest = np.argmin([_distance_deg(shift, lat, lon) for shift in usable], axis=0)
+            nearest, least_deg = np.zeros(len(lat), int), np.full(len(lat), np.inf)
+            for index, shift in enumerate(usable):
+                distance_deg = _distance_deg(shift, lat, lon)
+                nearest[distance_deg < least_deg] = index
+                least_deg = np.fmin(least_deg, distance_deg)
             for index in np.unique(nearest[waiting]).tolist():
                 take(usable[index], waiting & (nearest == index))
         return tuple(moved), list(dict.fromkeys(used))

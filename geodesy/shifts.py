@@ -20,6 +20,14 @@ _VERDICTS = {
     "doubtful": ("doubtful_datum", "is doubtful", ""),
     "unsourced": ("unsourced_datum", "cannot be checked", ""),
 }
+_EPOCH_ASSUMED = Caveat(
+    "epoch_assumed",
+    "These frames drift apart by centimetres a year, and no date was given. "
+    "Add the year of the measurement, as in ITRF2014@2024.5.",
+)
+_HEIGHT_UNCHANGED = Caveat(
+    "height_unchanged", "This method moves only latitude and longitude. Heights are as they were."
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -102,12 +110,18 @@ def legs(source: System, target: System, best: bool) -> list[Leg]:
         return []
     if source.datum and target.datum and not best:
         return [(between(source.datum, target.datum),)]
+    # A datum that PROJ cannot reach, with the grids at hand, is left to its rows.
     for by_rows in (False, True) if best else (True,):
         up, down = (bool(end.rows) and (by_rows or not end.crs) for end in (source, target))
         start, end = WGS84 if up else source.crs, WGS84 if down else target.crs
         assert start
         assert end
         middle = _by_proj(start, end, source, target) if start != end else ()
+        if not by_rows and WGS84 in (start, end) and start != end:
+            # PROJ leaves out some of the rows, such as Arc 1950's for Lesotho.
+            local, to_wgs84 = (source, True) if end == WGS84 else (target, False)
+            middle += _by_rows(local, to_wgs84)
+        middle = tuple(sorted(middle, key=lambda shift: registry.rank(shift.accuracy_m)))
         if start == end or any(not shift.missing for shift in middle):
             first = _by_rows(source, True) if up else ()
             return list(filter(None, [first, middle, _by_rows(target, False) if down else ()]))
@@ -156,28 +170,45 @@ def _choosable(rows: tuple[Datum, ...]) -> list[Datum]:
 
 
 def _by_proj(start: str, end: str, source: System, target: System) -> Leg:
-    shifts = []
+    """PROJ goes through WGS 84 only if it has no direct way at all, even one that lacks a grid."""
+    shifts = list(map(_of, registry.operations(start, end)))
+    if WGS84 not in (start, end):
+        ups, downs = (
+            [_of(way) for way in registry.operations(*ends) if not way.missing]
+            for ends in ((start, WGS84), (WGS84, end))
+        )
+        shifts += [_chained(up, down) for up in ups for down in downs if _overlap(up, down)]
     first, last = (registry.crs(code).get_geod() for code in (start, end))
-    differ = first and last and abs(first.a - last.a) > 1
-    for way in registry.operations(start, end):
+    heights_differ = first and last and abs(first.a - last.a) > 1
+    for index, shift in enumerate(shifts):
         warnings = []
-        if "t_epoch" in way.pipeline and not (source.epoch or target.epoch):
-            message = (
-                "These frames drift apart by centimetres a year, and no date was given. "
-                "Add the year of the measurement, as in ITRF2014@2024.5."
-            )
-            warnings.append(Caveat("epoch_assumed", message))
-        is_flat = "proj=cart" not in way.pipeline or "v_3" in way.pipeline
-        if is_flat and differ and not (source.vertical or target.vertical):
-            message = "This method moves only latitude and longitude. Heights are as they were."
-            warnings.append(Caveat("height_unchanged", message))
-        shifts.append(replace(_of(way), warnings=tuple(warnings)))
+        if "t_epoch" in shift.pipeline and not (source.epoch or target.epoch):
+            warnings.append(_EPOCH_ASSUMED)
+        is_flat = "proj=cart" not in shift.pipeline or "v_3" in shift.pipeline
+        if is_flat and heights_differ and not (source.vertical or target.vertical):
+            warnings.append(_HEIGHT_UNCHANGED)
+        shifts[index] = replace(shift, warnings=tuple(warnings))
     return tuple(shifts)
 
 
+def _overlap(up: Shift, down: Shift) -> bool:
+    return all(one.overlaps(other) for _, one in up.areas for _, other in down.areas)
+
+
+def _chained(up: Shift, down: Shift) -> Shift:
+    steps = (shift.pipeline.removeprefix("proj=pipeline step ") for shift in (up, down))
+    return Shift(
+        " step ".join(["proj=pipeline", *steps]),
+        f"{up.method}, then {down.method}",
+        combined([up.accuracy_m, down.accuracy_m]),
+        up.areas + down.areas,
+    )
+
+
 def _of(way: registry.Operation) -> Shift:
-    areas = ((way.name, way.area),) if way.area != WORLD else ()
-    return Shift(way.pipeline, f"PROJ's {way.name}", way.accuracy_m, areas, missing=way.missing)
+    areas = ((way.name.replace("Inverse of ", ""), way.area),) if way.area != WORLD else ()
+    method = f"PROJ's {way.name.replace('Inverse of', 'inverse of')}"
+    return Shift(way.pipeline, method, way.accuracy_m, areas, missing=way.missing)
 
 
 def geoid(vertical: str, to_ellipsoid: bool) -> Leg:

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cache
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from geodesy import registry, tables
@@ -21,7 +22,9 @@ WGS84 = "EPSG:4326"
 _GEOIDS = {"egm96": "5773", "egm2008": "3855", "msl": "5773", "odn": "5701", "navd88": "5703"}
 # In a URL that was not escaped, the plus arrives as a space.
 _HEIGHT = re.compile(
-    rf"(.+?) *[+ ] *({'|'.join(_GEOIDS)})|(.+?) *\+ *(?:EPSG:)?(\d{{4,5}})|(EPSG:\d+) (\d{{4,5}})",
+    rf"(.+?) ?[+ ] ?({'|'.join(_GEOIDS)})"
+    r"|([^=]+?) ?\+ ?(?:EPSG:)?(\d{4,5})"
+    r"|(EPSG:\d+) (\d{4,5})",
     re.IGNORECASE,
 )
 _EPOCH = re.compile(r"(.+?) *@ *((?:19|20)\d\d(?:\.\d+)?)")
@@ -61,8 +64,9 @@ class System:
 
     @property
     def title(self) -> str:
-        """With the registry's name for a grid that was given by its code."""
-        return self.form.name if self.form.name.startswith(f"{self.name},") else self.name
+        """With the registry's name after a code."""
+        is_code = re.fullmatch(r"(EPSG|ESRI):\d+", self.name)
+        return f"{self.name}, {registry.crs(self.name).name}" if is_code else self.name
 
     @property
     def height_name(self) -> str:
@@ -78,12 +82,26 @@ class System:
         return replace(self, form=Ecef(self.ellipsoid))
 
 
-def get_system(key: DatumKey, corrected: bool = False) -> System:
+def get_system(key: DatumKey | System, corrected: bool = False) -> System:
+    if isinstance(key, System):
+        return key
     system = _by_text(str(key).strip()) if isinstance(key, str | int) else _of(get_datum(key))
     if not corrected or not system.rows:
         return system
     rows = tuple(get_datum(row, corrected=True) for row in system.rows)
     return replace(system, rows=rows, ellipsoid=rows[0].ellipsoid)
+
+
+def search_systems(text: str, limit: int) -> list[tuple[str, str]]:
+    """The code and name of EPSG's systems whose names hold every word of `text`."""
+    check_length(text)
+    words = [plain(word) for word in text.split()]
+    found = (
+        (code, name)
+        for name, code, kind in registry.names()
+        if kind in ("geographic 2D", "projected") and all(word in plain(name) for word in words)
+    )
+    return list(islice(found, limit))
 
 
 def _of(*rows: Datum, name: str = "") -> System:
@@ -93,11 +111,8 @@ def _of(*rows: Datum, name: str = "") -> System:
 
 def _by_text(text: str) -> System:
     check_length(text)
-    if is_proj_string(text):
-        return _by_proj_string(text)
-    if "=" in text:
-        return _of(get_datum(text))
-    if rows := rows_named(text):
+    text = " ".join(text.split())
+    if "=" not in text and (rows := rows_named(text)):
         return _of(*rows, name=text if len(rows) > 1 else "")
     if found := _EPOCH.fullmatch(text):
         return replace(_by_text(found[1]), epoch=float(found[2]))
@@ -111,6 +126,8 @@ def _by_text(text: str) -> System:
         return replace(_by_text("WGS84"), name="MGRS", form=Mgrs())
     if found := _UTM.fullmatch(text):
         return _in_utm(found[1], found[2])
+    if "=" in text:
+        return _by_proj_string(text) if is_proj_string(text) else _of(get_datum(text))
     if code := registry_code(text) or _code_named(text):
         return _by_crs(registry.crs(code), code)
     try:
@@ -203,10 +220,12 @@ def _by_proj_string(text: str) -> System:
 
 @cache
 def _codes_by_name() -> dict[str, str]:
-    codes: dict[str, str] = {}
-    for name, code, _ in registry.names():
-        codes.setdefault(plain(name), code)
-    return codes
+    """An alias counts only if it means one system, and is not another's proper name."""
+    meanings: dict[str, set[str]] = {}
+    for name, code in registry.aliases():
+        meanings.setdefault(plain(name), set()).add(code)
+    aliases = {name: min(codes) for name, codes in meanings.items() if len(codes) == 1}
+    return aliases | {plain(name): code for name, code, _ in reversed(registry.names())}
 
 
 def _code_named(text: str) -> str | None:

@@ -32,8 +32,8 @@ class Transform:
 
     def __init__(
         self,
-        source: DatumKey,
-        target: DatumKey,
+        source: DatumKey | System,
+        target: DatumKey | System,
         *,
         corrected: bool = False,
         from_ecef: bool = False,
@@ -125,7 +125,7 @@ def is_valid(transform: Transform, a: Any, b: Any, c: Any) -> Any:
     return limits.is_valid(ecef, a, b, c)
 
 
-def _system(key: DatumKey, field: str, corrected: bool, ecef: bool) -> System:
+def _system(key: DatumKey | System, field: str, corrected: bool, ecef: bool) -> System:
     try:
         system = get_system(key, corrected)
         return system.in_ecef() if ecef else system

@@ -50,6 +50,17 @@ def zones_at(lat: Any, lon: Any) -> Any:
     return np.nan_to_num(np.where(lat < 0, -zone, zone)).astype(int)
 
 
+def _is_in_band_s(northing: Any) -> Any:
+    return (northing > _BAND_S_NORTHINGS[0]) & (northing < _BAND_S_NORTHINGS[1])
+
+
+class _Zone(Grid):
+    def doubts_of_input(self, *given: Any) -> Doubts:
+        yield from super().doubts_of_input(*given)
+        if self.zone and self.zone < 0:
+            yield _BAND_S, _is_in_band_s(given[1])
+
+
 def zone_grid(ellipsoid: Ellipsoid, zone: int) -> Grid:
     if abs(zone) == POLE:
         terms, area = "ups", Area(-180, 83.5, 180, 90) if zone > 0 else Area(-180, -90, 180, -79.5)
@@ -59,7 +70,7 @@ def zone_grid(ellipsoid: Ellipsoid, zone: int) -> Grid:
         sides = ((edge + 180) % 360 - 180 for edge in (west - 3, west + 9))
         area = Area(next(sides), -1 if zone > 0 else -80.5, next(sides), 84.5 if zone > 0 else 1)
     pipeline = f"+proj={terms}{' +south' * (zone < 0)} {figure(ellipsoid)}"
-    grid = Grid(f"UTM:{_zone_name(zone)}", pipeline, area)
+    grid = _Zone(f"UTM:{_zone_name(zone)}", pipeline, area)
     grid.zone = zone
     return grid
 
@@ -104,8 +115,8 @@ class Utm(Form):
 
     def doubts_of_input(self, *given: Any) -> Doubts:
         names, easting, northing, _ = given
-        zones, (low, high) = _zones(names), _BAND_S_NORTHINGS
-        could_be = (zones < 0) & (northing > low) & (northing < high)
+        zones = _zones(names)
+        could_be = (zones < 0) & _is_in_band_s(northing)
         yield _BAND_S, could_be & np.char.endswith(np.char.upper(names), "S")
         off = (np.abs(zones) != POLE) & (np.abs(easting - 500_000) > 500_000)
         message = "An easting is far outside its zone. Are easting and northing swapped?"

@@ -8,13 +8,15 @@ import click
 
 from geodesy import Datum, GeodesyError, Transform, cfg_dat, dtm_offsets, get_datum, search_datums
 from geodesy.angles import wrapped
-from geodesy.documents import describe_datum, describe_exports, read_point
+from geodesy.documents import describe_datum, describe_exports, describe_system, read_point
+from geodesy.systems import get_system, search_systems
 from server.cli import options
-from server.cli.geodesy_text import accuracy, reporting, with_flags
+from server.cli.geodesy_text import accuracy, axes_of, reporting, with_flags
 from server.errors import FirstfixError
 from server.ubx.framing import Frame
 
 _CFG_DAT = 0x0606
+_MAX_SYSTEMS = 200
 
 
 @click.command("datums")
@@ -41,11 +43,12 @@ def command(
     """List, search or describe the receiver's 216 datums.
 
     A code, an index, an EPSG code or custom parameters give one datum in full. Other text is
-    searched for.
+    searched for, and if no datum fits, in the names of EPSG's systems and grids.
 
     \b
     Examples:
       firstfix datums tokyo
+      firstfix datums new york long island
       firstfix datums --lat -33.9 --lon 18.4
       firstfix datums SCK --corrected --export cfg-dat
     """
@@ -61,8 +64,11 @@ def command(
         try:
             datum = get_datum(text, corrected=corrected)
         except GeodesyError:
-            if export or "=" in text or not search_datums(text):
+            if export or "=" in text:
                 raise
+            if not search_datums(text):
+                _print_systems(text, as_json)
+                return
             found = search_datums(text, at=(place[0], place[1]) if place else None)
             _print_list([get_datum(d, corrected=corrected) for d in found], errata, as_json)
             return
@@ -90,6 +96,29 @@ def _print_list(datums: list[Datum], errata: bool, as_json: bool) -> None:
             ("Index", "Code", "Accuracy", "Erratum", "Name"),
             [(d.index, d.code, accuracy(d.accuracy_m), _verdict(d), d.name) for d in datums],
         )
+
+
+def _print_systems(text: str, as_json: bool) -> None:
+    """For what the receiver lacks: the one system that `text` names, or those that it may mean."""
+    from server.cli.tables import print_table
+
+    try:
+        system = get_system(text)
+    except GeodesyError:
+        if not (found := search_systems(text, _MAX_SYSTEMS)):
+            raise
+        if as_json:
+            listing = [{"code": code, "name": name} for code, name in found]
+            click.echo(json.dumps({"datums": [], "systems": listing}, indent=2))
+        else:
+            print_table(("Code", "Name"), found)
+        return
+    rows, described = [row.code for row in system.rows], describe_system(system)
+    if as_json:
+        click.echo(json.dumps(described | {"rows": rows}, indent=2))
+        return
+    click.echo(f"{'Name':<10} {system.title}\n{'Axes':<10} {axes_of(described)}")
+    click.echo(f"{'Rows':<10} {', '.join(rows) or 'none: it is converted by PROJ'}")
 
 
 def _verdict(datum: Datum) -> str:

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 import click
 
 from geodesy import GeodesyError, Transform
-from geodesy.documents import describe_grids
+from geodesy.documents import Document, describe_grids
 from geodesy.errors import listed
-from geodesy.result import AXES
+from geodesy.result import AXES, ECEF
 from server.errors import FirstfixError
 
 
@@ -33,11 +33,16 @@ def reporting(prefix: str = "") -> Iterator[None]:
         raise FirstfixError(place + with_flags(error)) from None
 
 
+def axes_of(system: Document) -> str:
+    if system["axes"] == ECEF:
+        return "x, y and z (metre)"
+    across = f"{listed(system['axes'][:-1], 'and')} ({system['unit']})"
+    return f"{across}, {system['height']} ({system['height_unit']})"
+
+
 def tell_grids(transform: Transform) -> None:
-    for side, grid in describe_grids(transform).items():
-        axes = f"{listed(grid['axes'][:-1], 'and')} ({grid['unit']})"
-        height = f"{grid['height']} ({grid['height_unit']})"
-        click.echo(f"{side.title()}: {grid['name']}: {axes}, {height}", err=True)
+    for side, system in describe_grids(transform).items():
+        click.echo(f"{side.title()}: {system['name']}: {axes_of(system)}", err=True)
 
 
 def accuracy(metres: float | None) -> str:
