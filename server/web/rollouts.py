@@ -40,7 +40,9 @@ async def start(request: web.Request, services: Services) -> web.Response:
         raise ProblemError(409, f"It cannot start: {error}.") from None
     services.fleet.registry.nudge()
     rollout = await asyncio.to_thread(store.get_rollout, state.db, number, 0, PAGE)
-    return web.json_response(rollout, status=201, headers={"Location": f"/v1/rollouts/{number}"})
+    # Relative, so that a proxy's sub-path is kept.
+    location = {"Location": f"../v1/rollouts/{number}"}
+    return web.json_response(rollout, status=201, headers=location)
 
 
 def _file(state: State, wanted: NewRollout) -> FlashFile:
