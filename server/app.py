@@ -10,6 +10,7 @@ from server.clock import Clock
 from server.config import Address, Settings
 from server.config.exposure import check_ports, opening
 from server.config.settings import OFF
+from server.feeds.backfill import Backfill
 from server.feeds.forecaster import Forecaster
 from server.feeds.scheduler import Scheduler
 from server.fleet.fleet import Fleet
@@ -47,7 +48,7 @@ async def running(settings: Settings, clock: Clock, *, demo: bool = False) -> As
     async with AsyncExitStack() as stack:
         db = await asyncio.to_thread(Database, settings.database, demo=demo)
         stack.callback(db.close)
-        state = State(db, clock, settings.admin_token, settings=settings)
+        state = State(db, clock, settings=settings)
 
         def on_notice() -> None:
             state.nudge()
@@ -99,6 +100,7 @@ async def running(settings: Settings, clock: Clock, *, demo: bool = False) -> As
             await state.refresh()
         stack.callback(asyncio.create_task(state.watch()).cancel)
         stack.callback(asyncio.create_task(forecaster.watch()).cancel)
+        stack.callback(asyncio.create_task(Backfill(state, presence.node).watch()).cancel)
         scheduler.start()
         stack.push_async_callback(scheduler.stop)
         yield Server(services, http, gateways, legacy_address, token)
