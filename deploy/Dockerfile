@@ -13,12 +13,12 @@ COPY server server
 RUN python -m venv /opt/firstfix && /opt/firstfix/bin/pip install --no-cache-dir ".[postgresql]"
 
 FROM python:3.11-slim-bookworm
-RUN useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin firstfix \
+RUN useradd --uid 10001 --user-group --no-create-home --home-dir /data --shell /usr/sbin/nologin firstfix \
     && install -d -o firstfix -g firstfix -m 700 /data
 COPY --from=build /opt/firstfix /opt/firstfix
 # No FIRSTFIX_ variable is set, since it would override a configuration file.
 # The default database is then /data/firstfix/firstfix.db.
-ENV PATH=/opt/firstfix/bin:$PATH XDG_DATA_HOME=/data
+ENV PATH=/opt/firstfix/bin:$PATH HOME=/data XDG_DATA_HOME=/data
 USER 10001:10001
 WORKDIR /data
 VOLUME /data

@@ -13,12 +13,10 @@ from server.config import Address
 from tests.support.process import free_port, wait_for
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
-STREAM_MODULE = Path("/usr/lib/nginx/modules/ngx_stream_module.so")
 
 
-@contextmanager
-def balancing(nginx, folder, nodes):
-    """`nodes` are any number of servers, each with `http`, `gateway` and `legacy`."""
+def configure(folder, nodes, prefix=""):
+    """Writes nginx.conf. `nodes` are servers, each with `http`, `gateway` and `legacy`."""
     text = (DEPLOY / "nginx.conf").read_text()
     front = {}
     for name, port in ("http", 8080), ("https", 8443), ("gateway", 4643), ("legacy", 46434):
@@ -31,11 +29,12 @@ def balancing(nginx, folder, nodes):
     text = re.sub(r"# (listen \S+ ssl|ssl_certificate)", r"\1", text)
     text = text.replace("/etc/nginx/tls/", f"{folder}/").replace("/run/", f"{folder}/")
     text = re.sub(r"(worker_processes|worker_rlimit_nofile) .*", "", text)
-    text = text.replace("access_log /dev/stdout", f"access_log {folder}/access.log")
+    text = text.replace("/var/log/nginx/", f"{folder}/")
     kinds = "client_body", "proxy", "fastcgi", "uwsgi", "scgi"
     text = text.replace("\nhttp {", "\nhttp {" + "".join(f"{k}_temp_path {folder};" for k in kinds))
-    if STREAM_MODULE.exists():
-        text = text.replace("# load_module", "load_module")
+    if prefix:
+        text = text.replace("location / {", f"location {prefix}/ {{")
+        text = text.replace("http://firstfix_http;", "http://firstfix_http/;")
     assert "172.28." not in text
     assert not re.search(r"listen (?!127\.0\.0\.1:)", re.sub("#.*", "", text))
     authority = trustme.CA()
@@ -43,17 +42,22 @@ def balancing(nginx, folder, nodes):
     certificate.cert_chain_pems[0].write_to_path(folder / "fullchain.pem")
     certificate.private_key_pem.write_to_path(folder / "privkey.pem")
     (folder / "nginx.conf").write_text(text)
-    log = folder / "error.log"
+    return SimpleNamespace(authority=authority, **front)
+
+
+@contextmanager
+def balancing(nginx, folder, nodes, prefix=""):
+    front, log = configure(folder, nodes, prefix), folder / "error.log"
     command = [nginx, "-c", folder / "nginx.conf", "-g", "daemon off; master_process off;"]
     with log.open("wb") as stream, subprocess.Popen(command, stderr=stream) as process:
 
         def listens():
             assert process.poll() is None, log.read_text()
             with socket.socket() as probe:
-                return probe.connect_ex(front["http"]) == 0
+                return probe.connect_ex(front.http) == 0
 
         try:
             wait_for(listens)
-            yield SimpleNamespace(authority=authority, **front)
+            yield front
         finally:
             process.kill()

@@ -10,12 +10,14 @@ from itertools import count
 from pathlib import Path
 
 import psycopg
+import trustme
 
 from tests.support.process import free_port, wait_for
 from tests.support.programs import find_program
 
 PASSWORD = "db-secret"
 _SETTINGS = "listen_addresses=127.0.0.1", "unix_socket_directories=", "fsync=off"
+_TLS = "ssl=on", "ssl_cert_file=server.key"
 
 
 class Postgresql:
@@ -39,6 +41,13 @@ class Postgresql:
             stdout=subprocess.DEVNULL,
             **self._user,
         )
+        authority, self.authority_file = trustme.CA(), folder / "root.crt"
+        authority.cert_pem.write_to_path(self.authority_file)
+        key = folder / "data" / "server.key"
+        authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(key)
+        key.chmod(0o600)
+        if self._user:
+            shutil.chown(key, "nobody")
 
     def url(self, name):
         return f"postgresql://firstfix:{PASSWORD}@127.0.0.1:{self._port}/{name}"
@@ -53,7 +62,7 @@ class Postgresql:
             return connection.execute(statement).statusmessage
 
     def start(self):
-        settings = [f"--{setting}" for setting in (*_SETTINGS, f"port={self._port}")]
+        settings = [f"--{setting}" for setting in (*_SETTINGS, *_TLS, f"port={self._port}")]
         log = self._folder / "log"
         with log.open("ab") as stream:
             self._process = subprocess.Popen(
@@ -76,6 +85,26 @@ class Postgresql:
         """SIGINT ends every session; SIGQUIT is a crash, and the next start recovers."""
         self._process.send_signal(how)
         self._process.wait(60)
+
+    @contextmanager
+    def pooler(self, folder, *settings):
+        """PgBouncer, stock but for `settings`. Gives a function that points a URL at it."""
+        port, log = free_port(), folder / "pgbouncer.log"
+        (folder / "users").write_text(f'"firstfix" "{PASSWORD}"\n')
+        lines = (
+            *("[databases]", f"* = host=127.0.0.1 port={self._port}", "[pgbouncer]"),
+            *("listen_addr = 127.0.0.1", f"listen_port = {port}", "unix_socket_dir ="),
+            *(f"auth_file = {folder}/users", *(["user = nobody"] if self._user else []), *settings),
+        )
+        (folder / "pgbouncer.ini").write_text("\n".join(lines))
+        command = find_program("pgbouncer"), folder / "pgbouncer.ini"
+        with log.open("wb") as stream, subprocess.Popen(command, stderr=stream) as process:
+            try:
+                wait_for(lambda: "process up" in log.read_text() or process.poll() is not None)
+                assert process.poll() is None, log.read_text()
+                yield lambda url: url.replace(f":{self._port}/", f":{port}/")
+            finally:
+                process.kill()
 
     @contextmanager
     def stopped(self, how=signal.SIGINT):
