@@ -100,11 +100,11 @@ class Holdings:
     def _judged(
         self, stored: StoredFile, withdrawn: Reasons, gps: tuple[Ephemeris, ...], now: GpsTime
     ) -> StoredFile:
+        if stored.source == MADE_HERE and not self.settings.make_offline:
+            return replace(stored, withdrawn=TURNED_OFF)
         if stored.withdrawn or stored.file.end_s <= now:
             return stored
         if stored.source == MADE_HERE:
-            if not self.settings.make_offline:
-                return replace(stored, withdrawn=TURNED_OFF)
             return replace(stored, withdrawn=alp_files.withdrawal(stored.file, withdrawn))
         disputed = _disputed_alp(stored.file, gps)
         # A file of ours that came by import is not relayed for u-blox's sake, so it can go.

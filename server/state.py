@@ -35,13 +35,12 @@ class State:
         db: Database,
         clock: Clock,
         admin_token: str | None = None,
-        alp_days: int | None = None,
         settings: Settings | None = None,
     ) -> None:
         self.db = db
         self.clock = clock
         self.witnesses = Witnesses()
-        self.settings = settings or Settings(alp_days=alp_days)  # type: ignore[arg-type]
+        self.settings = settings or Settings()
         self.holdings = Holdings(self.settings)
         # Called after each change of data or tokens, and when the server becomes ready.
         self.listeners: list[Callable[[], None]] = []
@@ -50,7 +49,7 @@ class State:
         self.warning_sources: list[Callable[[], list[str]]] = []
         self.database_error: str | None = None
         self._alp_warned: tuple[str | None, bool] = None, False
-        given = [admin_token] if admin_token else []
+        given = [self.settings.admin_token] if self.settings.admin_token else []
         self._given_tokens = [Token("", digest_of(text), "admin", clock.now()) for text in given]
         # Keyed by the token's digest.
         self.tokens = {token.digest: token for token in self._given_tokens}

@@ -6,7 +6,7 @@ from statistics import median
 from typing import Any
 
 from server.aiding import report
-from server.aiding.ano import made_frames
+from server.aiding.ano import is_made
 from server.aiding.reserve import Reasons
 from server.aiding.selection import Satellite
 from server.aiding.snapshot import Snapshot
@@ -23,14 +23,14 @@ _MAX_NAMED = 6
 
 def describe(held: Holdings, snapshot: Snapshot, utc: datetime) -> dict[str, Any]:
     status = report.describe(snapshot, held.catalog, held.shelf, utc)
-    now, made = snapshot.leaps.to_gps(utc), made_frames(held.reserve)
+    now = snapshot.leaps.to_gps(utc)
     for gnss, seconds in runways_s(snapshot, now).items():
         status["gnss"][gnss]["runway_s"] = round(seconds)
     status["warnings"] += _warnings(held, snapshot, now)
     status["prediction"] = _prediction(held, snapshot, now)
     status["ano"] = {
         "satellites": len(snapshot.ano),
-        "made_here": sum(frame in made for frame in snapshot.ano.values()),
+        "made_here": sum(map(is_made, snapshot.ano.values())),
         "disputed": _by_name(held.reserve.disputed_ano),
     }
     return status

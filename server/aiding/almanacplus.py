@@ -117,11 +117,12 @@ class Shelf:
         if served := self.served(now):
             left_s = served.file.end_s - now
             # Ours are made anew each day, so the one-day file is meant to run to its end.
-            if left_s < min(_WARNING_S, served.file.duration_s / 4) and not (
-                served.source == MADE_HERE and served.file.days == 1
-            ):
+            daily = served.source == MADE_HERE and served.file.days == 1
+            if left_s < min(_WARNING_S, served.file.duration_s / 4) and not daily:
                 return f"The AlmanacPlus file expires in {left_s / HOUR_S:.0f} h. {advice}"
-        elif any(stored.withdrawn != TURNED_OFF for stored in self.files):
+        elif files := [stored for stored in self.files if stored.withdrawn != TURNED_OFF]:
+            if cause := files[-1].withdrawn:
+                return f"The AlmanacPlus file made here is withdrawn: {cause}."
             return f"No AlmanacPlus file is valid now, so none is served. {advice}"
         return None
 

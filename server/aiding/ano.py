@@ -7,14 +7,17 @@ from functools import lru_cache
 
 from server.aiding.catalog import Catalog, SatelliteId
 from server.aiding.reserve import Reserve
+from server.orbits.ano import is_made_here
 from server.orbits.gnsstime import DAY_S, GpsTime
 from server.orbits.mgaframes import prediction_frame
 from server.orbits.predictions import PREDICTIONS, Prediction
+from server.orbits.readers.capture_mga import prediction_of
 from server.orbits.records import GNSS_LETTERS, LAST_SVID
 from server.ubx import mga
-from server.ubx.framing import FRAME_OVERHEAD
+from server.ubx.framing import FRAME_OVERHEAD, Frame, encode_frame, scan
 
 _FRAME_BYTES = mga.ANO.size + FRAME_OVERHEAD
+_FRAME_START = encode_frame(mga.ANO.key, bytes(mga.ANO.size))[:6]
 # Five weeks of four constellations are 4,000 messages.
 _frame = lru_cache(maxsize=8192)(prediction_frame)
 
@@ -48,14 +51,25 @@ def frames_by_day(
     return dict(frames)
 
 
-@lru_cache(maxsize=1)
-def made_frames(reserve: Reserve) -> frozenset[bytes]:
-    return frozenset(map(_frame, reserve.made_ano))
+@lru_cache(maxsize=1024)
+def is_made(frame: bytes) -> bool:
+    """By its mark, so this holds too for one that was made elsewhere and imported."""
+    (found,) = scan(frame)
+    return isinstance(found, Frame) and is_made_here(prediction_of(found.payload))
 
 
 def holds_made(reply: bytes, reserve: Reserve) -> bool:
-    """Whether any of the MGA-ANO messages that a reply ends with was made here."""
-    if not (made := made_frames(reserve)):
-        return False
+    """Whether any of the MGA-ANO messages that a reply ends with was made by Firstfix.
+
+    Reading every mark would take too long, so of imported messages only the last is read.
+    """
     ends = range(len(reply), _FRAME_BYTES - 1, -_FRAME_BYTES)
-    return any(reply[end - _FRAME_BYTES : end] in made for end in ends)
+    frames = [reply[end - _FRAME_BYTES : end] for end in ends]
+    if not frames or not frames[0].startswith(_FRAME_START):
+        return False
+    return is_made(frames[0]) or not _made_frames(reserve).isdisjoint(frames)
+
+
+@lru_cache(maxsize=1)
+def _made_frames(reserve: Reserve) -> frozenset[bytes]:
+    return frozenset(map(_frame, reserve.made_ano))

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 
 from server.aiding.almanacplus import SYNTHETIC_MARK, require_current
 from server.errors import BadFileError
+from server.orbits.ano import is_made_here
 from server.orbits.gnsstime import LeapTable
 from server.orbits.predictions import Prediction
 from server.orbits.readers import read_file
@@ -65,7 +66,7 @@ def add_records(db: Database, records: Sequence[Record], source: str, utc: datet
     """Store the new records, and screen them and their neighbours, in one transaction."""
     if not db.demo and any(record.synthetic for record in records):
         raise BadFileError("it holds the demo's synthetic orbits, which no real database takes")
-    given = {record.key: record for record in distinct(records)}
+    given = {record.key: record for record in distinct(records) if not record.predicted}
     # A feed mostly repeats stored records. If none is new, we take no lock and no node reloads.
     with db.read() as connection:
         known = orbits.known(connection, given)
@@ -88,17 +89,24 @@ def _news(
 ) -> list[Record]:
     """The records to write: new ones, and those that add a missing time of transmission.
 
-    A prediction is left out if a newer one is stored for the same satellite and epoch.
+    An MGA-ANO message is left out if a better one is stored for the same satellite and day.
     """
     news = [r for key, r in given.items() if key not in known or (r.sent and not known[key][0])]
     if not any(isinstance(record, Prediction) for record in news):
         return news
-    ages = {slot: sent for slot, (_, sent) in orbits.prediction_slots(connection).items()}
+    stored = orbits.prediction_slots(connection)
     return [
         r
         for r in news
-        if not isinstance(r, Prediction) or (r.sent or 0) >= ages.get((r.gnss, r.svid, r.epoch), 0)
+        if not isinstance(r, Prediction)
+        or (rival := stored.get((r.gnss, r.svid, r.epoch))) is None
+        or _rank(r) >= _rank(rival)
     ]
+
+
+def _rank(message: Prediction) -> tuple[bool, float]:
+    """u-blox's comes before one that Firstfix made, and then the one from the newer file."""
+    return not is_made_here(message), message.sent or 0
 
 
 def _screen_and_store(
@@ -108,7 +116,7 @@ def _screen_and_store(
     replaced = [record.key for record in news]
     if slots := {(r.gnss, r.svid, r.epoch): r for r in news if isinstance(r, Prediction)}:
         stored = orbits.prediction_slots(connection)
-        replaced += [stored[slot][0] for slot in slots.keys() & stored.keys()]
+        replaced += [stored[slot].key for slot in slots.keys() & stored.keys()]
         news = [*(r for r in news if not isinstance(r, Prediction)), *slots.values()]
     orbits.delete(connection, replaced)
     verdicts = screen(record for record in news if not isinstance(record, Ephemeris))

@@ -1,11 +1,12 @@
 """One run of one feed: try its mirrors, store each file, and record the results."""
 
 import asyncio
+import os
 from datetime import datetime, timedelta
 from hashlib import sha256
 
 from server.config import Feed
-from server.errors import BadFileError
+from server.errors import BadFileError, printable
 from server.feeds.intake import ingest
 from server.feeds.sources import FetchError, Sources, folder_files, is_http, local_path, redacted
 from server.store.database import Database
@@ -14,6 +15,8 @@ from server.store.feeds import Versions
 # Until this UTC hour, today's file may be missing, and yesterday's is still being completed.
 _EARLY_HOURS = 4
 _MAX_DETAIL = 2000
+_MAX_CAUSE = 200
+_REFUSED = "refused"
 
 
 def url_for(template: str, day: datetime) -> str:
@@ -58,6 +61,10 @@ class FeedRun:
             ok |= await self._first_mirror(before) and early
         return ok
 
+    async def perform_for(self, day: datetime) -> bool:
+        """Fetch only that day's file."""
+        return await self._first_mirror([url_for(url, day) for url in self._feed.urls])
+
     async def _first_mirror(self, urls: list[str]) -> bool:
         for url in urls:
             try:
@@ -72,12 +79,23 @@ class FeedRun:
         return False
 
     async def _folder(self, url: str) -> None:
-        """A stray file in a folder is reported once, and does not fail the feed."""
-        for path in await asyncio.to_thread(folder_files, local_path(url)):
+        """A stray file among good ones is reported once. With no good one, the feed fails."""
+        paths, refusals = await asyncio.to_thread(folder_files, local_path(url)), []
+        for path in paths:
+            key, before = _key(path), self._known.get(_key(path), {})
             try:
                 await self._file(path, once=True)
+                same = self.versions[key].get("sha256") == before.get("sha256")
+                cause = before.get(_REFUSED) if same else None
             except (FetchError, BadFileError) as error:
                 self._failed(path, error)
+                cause = str(error)[:_MAX_CAUSE]
+            if cause:
+                refusals.append(f"{printable(os.path.basename(path))}: {cause}")
+                if key in self.versions:
+                    self.versions[key] = self.versions[key] | {_REFUSED: cause}
+        if paths and len(refusals) == len(paths):
+            raise FetchError(f"no file in it can be used ({refusals[-1]})")
 
     async def _file(self, url: str, once: bool = False) -> None:
         key = _key(url)

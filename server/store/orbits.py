@@ -1,5 +1,6 @@
 """Broadcast records, and the verdicts of their screening."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from typing import NamedTuple, cast
@@ -55,11 +56,10 @@ def known(connection: Connection, keys: Iterable[str]) -> dict[str, tuple[int | 
     }
 
 
-def prediction_slots(connection: Connection) -> dict[tuple[str, int, float], tuple[str, int]]:
-    """The key and time of transmission of each MGA-ANO message, by its satellite and day."""
-    c = table.c
-    rows = connection.execute(select(c.gnss, c.svid, c.epoch, c.key, c.sent).where(_IS_PREDICTION))
-    return {(gnss, svid, epoch): (key, sent) for gnss, svid, epoch, key, sent in rows}
+def prediction_slots(connection: Connection) -> dict[tuple[str, int, float], Prediction]:
+    """Each MGA-ANO message, by its satellite and day."""
+    stored = (cast(Prediction, record) for _, record, _ in _load(connection, _IS_PREDICTION))
+    return {(record.gnss, record.svid, record.epoch): record for record in stored}
 
 
 def ephemerides(
@@ -79,6 +79,17 @@ def history_extents(db: Database, now: GpsTime) -> dict[str, Extent]:
     with db.read() as connection:
         rows = connection.execute(query.where(_is_history(now), c.withheld.is_(None)))
         return {gnss: Extent(*extent) for gnss, *extent in rows}
+
+
+def daily_counts(db: Database, first: GpsTime, days: int) -> list[Counter[str]]:
+    """For each day from `first`, how many ephemerides each predicted constellation has."""
+    c, counts = table.c, []
+    query = select(c.gnss, func.count()).where(_IS_EPHEMERIS, c.gnss.in_(CONSTELLATIONS))
+    with db.read() as connection:
+        for start in range(round(first), round(first) + days * DAY_S, DAY_S):
+            day = query.where(c.epoch >= start, c.epoch < start + DAY_S).group_by(c.gnss)
+            counts.append(Counter({row[0]: row[1] for row in connection.execute(day)}))
+    return counts
 
 
 def load_history(db: Database, now: GpsTime) -> dict[Ephemeris, str | None]:

@@ -15,6 +15,7 @@ from prometheus_client.core import (
     Metric,
 )
 
+from server.aiding.almanacplus import TURNED_OFF
 from server.aiding.catalog import WINDOW_S
 from server.holdings import Holdings
 from server.orbits.gnsstime import GpsTime
@@ -117,7 +118,7 @@ class Metrics:
         yield counts
         meaning = "Since the newest sound ephemeris was broadcast."
         yield _gauges("ephemeris_age_seconds", meaning, "gnss", ages_s)
-        if state.shelf.files:
+        if any(stored.withdrawn != TURNED_OFF for stored in state.shelf.files):
             stored = state.shelf.served(now)
             left_s = stored.file.end_s - now if stored else 0
             yield _gauge("alp_remaining_seconds", "Until the AlmanacPlus file expires.", left_s)
