@@ -8,6 +8,7 @@ from datetime import datetime
 from sqlalchemy import Connection
 
 from server.aiding.almanacplus import SYNTHETIC_MARK, require_current
+from server.aiding.clockcheck import time_for_weeks
 from server.errors import BadFileError
 from server.orbits.ano import is_made_here
 from server.orbits.gnsstime import LeapTable
@@ -28,6 +29,7 @@ class Ingested:
     new: int
     summary: str
     notes: list[str]
+    cut_short: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,9 +40,10 @@ class Added:
     withheld: dict[Record, str]
 
 
-def ingest(db: Database, data: bytes, source: str, utc: datetime) -> Ingested:
-    """Raises BadFileError, having stored nothing, if the file is of no use."""
-    return ingest_reading(db, read_file(data, LeapTable().to_gps(utc)), source, utc)
+def ingest(db: Database, data: bytes, source: str, utc: datetime, trusted: bool = True) -> Ingested:
+    """Raises BadFileError, having stored nothing, if the file is of no use. See `Clock.trusted`."""
+    reading = read_file(data, LeapTable().to_gps(time_for_weeks(utc, trusted)))
+    return ingest_reading(db, reading, source, utc)
 
 
 def ingest_reading(db: Database, reading: Reading, source: str, utc: datetime) -> Ingested:
@@ -54,7 +57,7 @@ def ingest_reading(db: Database, reading: Reading, source: str, utc: datetime) -
     summary = f"{reading.summary()}; {new} new"
     if added.withheld:
         summary += f", {len(added.withheld)} withheld"
-    return Ingested(new, summary, reading.damage + explain(added.withheld))
+    return Ingested(new, summary, reading.damage + explain(added.withheld), reading.cut_short)
 
 
 def prune(db: Database, utc: datetime) -> None:

@@ -7,6 +7,7 @@ from hashlib import sha256
 
 from server.config import Feed
 from server.errors import BadFileError, printable
+from server.feeds.causes import CUT_SHORT
 from server.feeds.intake import ingest
 from server.feeds.sources import FetchError, Sources, folder_files, is_http, local_path, redacted
 from server.store.database import Database
@@ -104,11 +105,16 @@ class FeedRun:
             self.versions[key] = fetched.version
         if fetched.data is not None:
             source = f"feed {self._feed.name}"
-            result = await asyncio.to_thread(ingest, self._db, fetched.data, source, self._utc)
+            result = await asyncio.to_thread(
+                ingest, self._db, fetched.data, source, self._utc, self._sources.clock.trusted
+            )
             self.new += result.new
+            if result.cut_short and is_http(url):
+                raise FetchError(f"{CUT_SHORT}. Its whole records are kept ({result.summary})")
             self._lines += [f"{redacted(url)}: {result.summary}", *result.notes]
         elif not once:
             self._lines.append(f"{redacted(url)}: not modified")
+        self._sources.believe(fetched)
         self.versions[key] = fetched.version
 
     def _failed(self, url: str, error: Exception) -> None:
