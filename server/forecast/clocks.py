@@ -58,7 +58,7 @@ class _Fit:
     """One clock as a Gaussian process of each kind."""
 
     def __init__(self, arc: Arc, times: Array) -> None:
-        known = _uploads(arc) if arc.newest.gnss == "gps" else arc.times
+        known = _measured(arc)
         used = np.append(np.diff((arc.times[-1] - arc.times) // _SAMPLES_APART_S) != 0, True)
         origin = known[-1]
         seen = _Points((arc.times[used] - origin) / DAY_S, (known[used] - origin) / DAY_S)
@@ -70,10 +70,10 @@ class _Fit:
 
         parts = _covariances(seen, seen)
         parts[0] += _RECORD_M**2 * np.eye(len(values))
+        age, same = seen.days - seen.known, seen.known[:, None] == seen.known
+        parts[1] += same * np.outer(age, age) / _UPLOAD_DAYS
         if arc.newest.gnss == "gps":
-            age, same = seen.days - seen.known, seen.known[:, None] == seen.known
             parts[0] += same * _UPLOAD_M**2
-            parts[1] += same * np.outer(age, age) / _UPLOAD_DAYS
         else:
             parts[0] += _SLOW_M**2 * np.exp(-abs(seen.days[:, None] - seen.days) / _SLOW_DAYS)
         covariance = np.tensordot(_KINDS, parts, 1)
@@ -97,13 +97,21 @@ class _Fit:
         return self._line_s + values_m / LIGHT_MPS, np.interp(self._days, self._nodes, spread**0.5)
 
 
-def _uploads(arc: Arc) -> Array:
-    """When the ground last measured the clock, for each sample.
+def _measured(arc: Arc) -> Array:
+    """When the ground last measured the clock, for each sample."""
+    if arc.newest.gnss == "bds":
+        # AODC is the age in hours. It runs up while an older satellite is out of China's sight.
+        hours = [record.epoch // HOUR_S - record.raw["iodc"] for record in arc.sources]
+        return np.maximum.accumulate(np.array(hours, float)) * HOUR_S
+    return _uploads(arc) if arc.newest.gnss == "gps" else arc.times
 
-    A GPS satellite is loaded about once a day, and its records until the next upload all come
-    from one prediction. Taking them for new measurements makes the error half as large again.
-    The first record of an upload has a toe just short of the hour. If that one was not heard,
-    the upload shows as a step in the clock.
+
+def _uploads(arc: Arc) -> Array:
+    """A GPS satellite is loaded about once a day, and sends one prediction until the next time.
+
+    Taking its records for new measurements makes the error half as large again. The first
+    record of an upload has a toe just short of the hour. If that one was not heard, the upload
+    shows as a step in the clock.
     """
     known = [arc.times[0] - 2 * HOUR_S]
     for at in range(1, len(arc.times)):

@@ -3,23 +3,29 @@
 from collections import defaultdict
 from collections.abc import Container, Iterable
 from dataclasses import dataclass
-from math import ceil, floor
+from itertools import pairwise
+from math import ceil, floor, radians
 
 import numpy as np
 
 from server.forecast.integrator import Array
-from server.orbits.beidou import is_geostationary
 from server.orbits.gnsstime import DAY_S, HOUR_S
+from server.orbits.kepler import LIGHT_MPS
 from server.orbits.outlook import HISTORY_S, MIN_HISTORY_S
 from server.orbits.records import Ephemeris, Record
 
 # The seconds around its epoch in which a record is at its best.
-_BEST_S = {"gps": (-5400, 5400), "gal": (-600, 7200), "bds": (-600, 3600)}
+_BEST_S = {"gps": (-5400, 5400), "gal": (-600, 7200), "bds": (-600, 3600), "qzss": (-1800, 1800)}
 # One station hears a satellite for about a third of the time.
 _MIN_HOURS = 12
+_MIN_STEADY_S = DAY_S
 # A satellite that is unheard for so long while others are heard may be out of service.
 _MAX_SILENCE_S = 2 * DAY_S
 _HIGH_ORBIT_SQRT_A = 6000
+_GEOSTATIONARY_RAD = radians(15)
+# From one record to the next, a sound clock's value and its rate change by under half of these.
+_JUMP_M = 6
+_JUMP_M_PER_DAY = {"gps": 8, "gal": 12, "bds": 60, "qzss": 60}
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -41,6 +47,19 @@ class Arc:
     def where(self, kept: Iterable[bool]) -> "Arc":
         places = [place for place, keep in enumerate(kept) if keep]
         return Arc(self.newest, self.times[places], tuple(self.sources[at] for at in places))
+
+    def since_clock_jump(self) -> "Arc":
+        """What tells of the clock as it now runs, without lone records whose clock is wrong."""
+        records = list(dict.fromkeys(self.sources))
+        lone = {
+            record
+            for before, record, after in zip(records, records[1:], records[2:], strict=False)
+            if _jumps(before, record) and _jumps(record, after) and not _jumps(before, after)
+        }
+        records = [record for record in records if record not in lone]
+        jumps = (at for at, pair in enumerate(pairwise(records), 1) if _jumps(*pair))
+        steady = set(records[max(jumps, default=0) :])
+        return self.where(source in steady for source in self.sources)
 
     def shortfall(self) -> str | None:
         span_s = np.ptp(self.times) if len(self.times) else 0
@@ -71,6 +90,11 @@ def arcs_of(
         arc = _sampled([r for r in recent if r.healthy and r not in withheld and not r.defect()])
         if shortfall := arc.shortfall():
             reasons[svid] = f"its history is too short: it {shortfall}"
+        elif np.ptp((steady := arc.since_clock_jump()).times) < _MIN_STEADY_S:
+            reasons[svid] = (
+                f"its clock jumped at {steady.sources[0].epoch}, "
+                f"and {_MIN_STEADY_S // HOUR_S} h of records since then are needed"
+            )
         else:
             arcs.append(arc)
     return arcs, reasons
@@ -87,13 +111,21 @@ def _objection(records: list[Ephemeris], withheld: Container[Record], latest: fl
         return "its newest record is suspect"
     if newest.issued < latest - _MAX_SILENCE_S:
         return f"it has not been heard since {newest.issued}"
-    if newest.gnss == "bds" and is_geostationary(newest.svid):
-        return "BeiDou's geostationary orbits are not predicted"
-    if newest.values["sqrt_a"] > _HIGH_ORBIT_SQRT_A:
+    if abs(newest.values["i0"]) < _GEOSTATIONARY_RAD:
+        return "geostationary orbits are not predicted"
+    if newest.gnss == "bds" and newest.values["sqrt_a"] > _HIGH_ORBIT_SQRT_A:
         return "BeiDou's inclined high orbits are not predicted"
-    if newest.values["e"] > 0.05:
+    if newest.gnss == "gal" and newest.values["e"] > 0.05:
         return "its orbit is too eccentric to predict"
     return ""
+
+
+def _jumps(before: Ephemeris, after: Ephemeris) -> bool:
+    middle, days = (before.epoch + after.epoch) / 2, abs(after.epoch - before.epoch) / DAY_S
+    step_m = abs(after.clock_s(middle) - before.clock_s(middle)) * LIGHT_MPS
+    bend = abs(after.values["af1"] - before.values["af1"]) * LIGHT_MPS * DAY_S
+    most = _JUMP_M_PER_DAY[after.gnss]
+    return step_m > _JUMP_M + most * days or bend > most * (1 + days / 2)
 
 
 def _sampled(records: list[Ephemeris]) -> Arc:

@@ -175,7 +175,7 @@ def _constellation(
     if orbits:
         x_rad, y_rad, _ = wobble.shapes(np.array([wobble.time]))[0] @ wobble.terms
         paths_m = _paths_m(orbits, around, wobble, times)
-        clocks = predict_clocks([orbit.kept for orbit in orbits], times)
+        clocks = predict_clocks([orbit.kept.since_clock_jump() for orbit in orbits], times)
         for orbit, path_m, (clock_s, clock_sigma_m) in zip(orbits, paths_m, clocks, strict=True):
             errors_m = _errors_m(orbit, clock_sigma_m, times)
             newest = orbit.arc.newest
@@ -199,7 +199,10 @@ def _paths_m(orbits: list[Orbit], around: Surroundings, wobble: Wobble, times: A
 
 
 def _errors_m(orbit: Orbit, clock_sigma_m: Array, times: Array) -> Array:
+    """Errors have longer tails than a normal distribution's, hence more than two deviations."""
     days = np.maximum(0, times - orbit.arc.newest.issued) / DAY_S
     along_m = 1.5 * np.hypot(orbit.drag_sigma_mps2, 3e-11) * (days * DAY_S) ** 2
-    variance = clock_sigma_m**2 + (along_m / 7) ** 2 + 0.7**2 + (0.3 * days) ** 2
+    # The broadcast's own error, and the forces that the model lacks. A rough fit shows both.
+    rest_m = np.hypot(0.6, orbit.rms) + np.hypot(0.1, orbit.rms) * days
+    variance = clock_sigma_m**2 + (along_m / 7) ** 2 + rest_m**2
     return np.maximum.accumulate(2.2 * np.sqrt(variance))

@@ -24,26 +24,25 @@ class Priors:
     noise_m: Array
 
 
+def _priors(
+    pressure: tuple[float, float],
+    body: tuple[float, float],
+    antenna_m: tuple[float, float],
+    noise_m: tuple[float, float, float],
+) -> Priors:
+    """`pressure` and `antenna_m` are a mean and a deviation. `body` has two faces' deviations."""
+    return Priors(
+        means=np.array([pressure[0], *[0] * 9, antenna_m[0]], float),
+        sigmas=np.array([pressure[1], 1, 1, *body, 1, 1, 1, 0.3, 0.02, antenna_m[1]]),
+        wander=np.array([0.05, 0.005, 0.05, 0, 0, 0, 0, 0, 0.05, 0.001]),
+        gust=0.002,
+        noise_m=np.array(noise_m),
+    )
+
+
 PRIORS = {
-    "gps": Priors(
-        means=np.array([100, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1.0]),
-        sigmas=np.array([30, 1, 1, 3, 3, 1, 1, 1, 0.3, 0.02, 1.0]),
-        wander=np.array([0.05, 0.005, 0.05, 0, 0, 0, 0, 0, 0.05, 0.001]),
-        gust=0.002,
-        noise_m=np.array([0.25, 1.5, 0.6]),
-    ),
-    "gal": Priors(
-        means=np.array([100, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0.8]),
-        sigmas=np.array([30, 1, 1, 6, 10, 1, 1, 1, 0.3, 0.02, 0.5]),
-        wander=np.array([0.05, 0.005, 0.05, 0, 0, 0, 0, 0, 0.05, 0.001]),
-        gust=0.002,
-        noise_m=np.array([0.25, 0.6, 0.4]),
-    ),
-    "bds": Priors(
-        means=np.array([110, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1.2]),
-        sigmas=np.array([40, 1, 1, 6, 6, 1, 1, 1, 0.3, 0.02, 1.0]),
-        wander=np.array([0.05, 0.005, 0.05, 0, 0, 0, 0, 0, 0.05, 0.001]),
-        gust=0.002,
-        noise_m=np.array([0.3, 1.5, 1.0]),
-    ),
+    "gps": _priors((100, 30), (3, 3), (1, 1), (0.25, 1.5, 0.6)),
+    "gal": _priors((100, 30), (6, 10), (0.8, 0.5), (0.25, 0.6, 0.4)),
+    "bds": _priors((110, 40), (6, 6), (1.2, 1), (0.3, 1.5, 1)),
+    "qzss": _priors((110, 80), (12, 12), (2, 2), (0.3, 1.5, 1)),
 }
