@@ -9,6 +9,8 @@ LONGEST_DAYS = 35
 REACH_S = (LONGEST_DAYS + 2) * DAY_S
 # How offline data of our own making is labelled wherever it is shown.
 MADE_HERE = "made by Firstfix, experimental"
+# The demo's messages end in this, where all others have zeros.
+SYNTHETIC_ENDING = int.from_bytes(b"DEMO", "little")
 
 
 class Prediction(Record):
@@ -18,6 +20,10 @@ class Prediction(Record):
     table = FieldTable(
         Bits("reserved0", 8), *(Bits(f"data{n}", 32) for n in range(16)), Bits("reserved1", 32)
     )
+
+    @property
+    def synthetic(self) -> bool:
+        return self.raw["reserved1"] == SYNTHETIC_ENDING
 
 
 PREDICTIONS: dict[str, type[Prediction]] = {
