@@ -61,6 +61,13 @@ class Arc:
         steady = set(records[max(jumps, default=0) :])
         return self.where(source in steady for source in self.sources)
 
+    def clock_shortfall(self) -> str | None:
+        steady = self.since_clock_jump()
+        if np.ptp(steady.times) >= _MIN_STEADY_S:
+            return None
+        needed = f"{_MIN_STEADY_S // HOUR_S} h of records since then are needed"
+        return f"its clock jumped at {steady.sources[0].epoch}, and {needed}"
+
     def shortfall(self) -> str | None:
         span_s = np.ptp(self.times) if len(self.times) else 0
         if span_s < MIN_HISTORY_S:
@@ -90,11 +97,6 @@ def arcs_of(
         arc = _sampled([r for r in recent if r.healthy and r not in withheld and not r.defect()])
         if shortfall := arc.shortfall():
             reasons[svid] = f"its history is too short: it {shortfall}"
-        elif np.ptp((steady := arc.since_clock_jump()).times) < _MIN_STEADY_S:
-            reasons[svid] = (
-                f"its clock jumped at {steady.sources[0].epoch}, "
-                f"and {_MIN_STEADY_S // HOUR_S} h of records since then are needed"
-            )
         else:
             arcs.append(arc)
     return arcs, reasons

@@ -171,6 +171,8 @@ def _constellation(
     around = Surroundings.between(int(first // STEP_S), int(last // STEP_S))
 
     orbits, wobble, reasons = orbitfit.fit_orbits(arcs, around, on_stage)
+    reasons |= {o.arc.newest.svid: why for o in orbits if (why := o.kept.clock_shortfall())}
+    orbits = [orbit for orbit in orbits if orbit.arc.newest.svid not in reasons]
     members = []
     if orbits:
         x_rad, y_rad, _ = wobble.shapes(np.array([wobble.time]))[0] @ wobble.terms

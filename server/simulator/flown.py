@@ -49,7 +49,8 @@ class FlownConstellation(Constellation):
         around = Surroundings.between(self._first, last + ORDER)
         paths_m = self._fly(around, burns or {})
         days = (times - times[0]) / DAY_S
-        to_fixed = sky.wobble(*(x + 5e-9 * days for x in POLE_RAD), -_DAY_TOO_LONG_RAD * days)
+        x_rad, y_rad = (angle + 5e-9 * days for angle in POLE_RAD)
+        to_fixed = sky.wobble(x_rad, y_rad, -_DAY_TOO_LONG_RAD * days)
         antennas_m = paths_m - random.uniform(0, 1.7, (count, 1)) * unit(paths_m)
         self._paths_m = turned((to_fixed @ around.to_rotating[: len(times)])[:, None], antennas_m)
 
