@@ -82,6 +82,7 @@ class Clock:
 
         Listeners are called in the order in which they came, until they are cancelled.
         """
+        self.jumps()  # an earlier jump is no news to this listener
         self._listeners.append(listener := _Listener(callback, self._listeners))
         if not self._watching:
             self._watching = True

@@ -36,7 +36,8 @@ def command(files: tuple[Path, ...], config: Path | None, **flags: str | None) -
     with closing(Database(settings.database)) as db:
         for path in files:
             try:
-                result = ingest(db, read_input(path), f"import {shown(path)}", clock.now())
+                source = f"import {shown(path)}"
+                result = ingest(db, read_input(path), source, clock.now(), clock.trusted)
             except BadFileError as error:
                 tell(path, f"{error}.", [], err=True)
                 refused = True
