@@ -59,7 +59,7 @@ def _against_real(ours: AlpFile, real: AlpFile) -> Iterator[Result]:
     yield Result("1-day AlmanacPlus, size", len(ours.data) / len(real.data), "x u-blox's", detail)
     svids, times = sorted({*ours.satellites} & {*real.satellites}), _times(real)
     distances_m, ranges_m = _errors_m(*_read(ours, svids, times), *_read(real, svids, times))
-    detail = f"Median / 95%: {_spread(distances_m)} apart, and {_spread(ranges_m)} in range."
+    detail = f"{_both(distances_m, ranges_m)}."
     name = "1-day AlmanacPlus from u-blox's"
     yield Result(name, float(np.median(distances_m)), "m, median", detail, at_most=10)
 
@@ -69,7 +69,7 @@ def _against_forecast(file: AlpFile, forecast: Forecast) -> Iterator[Result]:
     read = _read(file, (svid for _, svid in known.satellites), times)
     distances_m, ranges_m = _errors_m(*read, known.positions_m(times), known.clocks_s(times))
     name = f"{file.days}-day AlmanacPlus of {str(GpsTime(file.start_s))[:10]}"
-    detail = f"Distance: {_spread(distances_m)}. {len(file.data):,} bytes."
+    detail = f"{_both(distances_m, ranges_m)}. {len(file.data):,} bytes."
     yield Result(f"{name}, range error", float(np.percentile(ranges_m, 95)), "m, 95%", detail, 3)
     if file.days == 14:
         detail = f"{len(file.satellites)} satellites."
@@ -86,7 +86,7 @@ def _ano_against_forecast(gnss: str, messages: list[Prediction], forecast: Forec
         np.vstack([one.positions_m(row) for one, row in zip(known, times, strict=True)]),
         np.vstack([one.clocks_s(row) for one, row in zip(known, times, strict=True)]),
     )
-    detail = f"Range error: {_spread(ranges_m)}. {len(states)} messages."
+    detail = f"{_both(distances_m, ranges_m)}. {len(states)} messages."
     name = f"MGA-ANO for {GNSS_TITLES[gnss]}, distance"
     return Result(name, float(np.percentile(distances_m, 95)), "m, 95%", detail, at_most=5)
 
@@ -111,5 +111,6 @@ def _errors_m(at_m: Array, clocks_s: Array, true_m: Array, true_s: Array) -> tup
     return distances_m, np.sqrt(along_sight_m**2 + (distances_m**2 - radial_m**2) / 49)
 
 
-def _spread(errors_m: Array) -> str:
-    return "{:.1f} / {:.1f} m".format(*np.percentile(errors_m, [50, 95]))
+def _both(distances_m: Array, ranges_m: Array) -> str:
+    figures = np.percentile([distances_m.ravel(), ranges_m.ravel()], [50, 95], axis=1).T.ravel()
+    return "Median / 95%: distance {:.1f} / {:.1f} m, range {:.1f} / {:.1f} m".format(*figures)
