@@ -125,6 +125,8 @@ class Rollouts:
             why = next(
                 (s.withdrawn for s in state.shelf.files if s.file.sha256 == file.sha256), None
             )
+        elif state.snapshot(utc).clock_fault:
+            why = None
         else:
             served = frames_by_day(state.catalog, state.reserve, GNSS_LETTERS, utc, 1).get(0, {})
             gone = file.satellites_on(utc.date()) - served.keys()
