@@ -23,9 +23,11 @@ from tests.support.process import serving
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 NOON = GpsTime.from_calendar(2023, 1, 1, 12)
-# These keep running, or need a device, another host or another program. Their options are checked.
+# These keep running, or need a device, another host or another program, or days of orbits to
+# predict from. Their options are checked.
 NOT_RUN = re.compile(
     r"firstfix (serve|bridge|flash|simulate)|/dev/tty|postgresql:|\bjq\b|\bnc\b|sudo"
+    r"|history/|made_14d"
 )
 
 
