@@ -4,7 +4,8 @@ import asyncio
 import logging
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Protocol
@@ -35,6 +36,10 @@ class Jump:
     to: datetime
     by_s: float
     slept_s: float
+
+
+class JumpError(Exception):
+    """The clock jumped during work that depends on the time."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -108,6 +113,28 @@ class Clock:
                 except Exception:
                     log.exception("A part of the program failed to follow the clock's jump.")
         return self._jumps
+
+    @asynccontextmanager
+    async def until_jump(self, over_s: float) -> AsyncIterator[None]:
+        """Cancels its body, and raises JumpError, if the clock jumps by more than `over_s`."""
+
+        def on_jump(jump: Jump) -> None:
+            if abs(jump.by_s) > over_s and not cutoff.expired():
+                cutoff.reschedule(0)
+
+        cutoff = asyncio.timeout(None)
+        listening = self.on_jump(on_jump)
+        try:
+            async with cutoff:
+                yield
+                self.jumps()
+        except TimeoutError:
+            if not cutoff.expired():
+                raise
+        finally:
+            listening.cancel()
+        if cutoff.when() is not None:
+            raise JumpError
 
     def call_later(self, delay_s: float, callback: Callable[[], object]) -> Timer:
         return asyncio.get_running_loop().call_later(delay_s, callback)

@@ -14,7 +14,7 @@ from typing import Any
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 
 from server.aiding.clockcheck import DATE_TOLERANCE_S
-from server.clock import Jump, Timer
+from server.clock import Jump, JumpError, Timer
 from server.config import Feed
 from server.config.urls import redacted
 from server.errors import FirstfixError
@@ -64,7 +64,6 @@ class Scheduler:
         self._tasks: set[asyncio.Task[Any]] = set()
         # By feed: the start of this node's last run, and `Clock.elapsed` then.
         self._began: dict[str, tuple[datetime, float]] = {}
-        self._cutoffs: set[asyncio.Timeout] = set()
         self._streams: dict[str, asyncio.Task[None]] = {}
         self._listening: Timer | None = None
         self._redoing: dict[str, asyncio.Task[None]] = {}
@@ -148,8 +147,6 @@ class Scheduler:
         witnesses.doubt()
         if abs(jump.by_s) <= DATE_TOLERANCE_S and not witnesses.fault(jump.to, clock.elapsed()):
             return
-        while self._cutoffs:
-            self._cutoffs.pop().reschedule(0)
         for name, feed in self.feeds.items() if self.fetching else ():
             if earlier := (self._streams if feed.live else self._redoing).get(name):
                 earlier.cancel()
@@ -238,13 +235,9 @@ class Scheduler:
     async def _attempt(self, attempt: FeedRun) -> tuple[bool, str]:
         """A jump ends it: it has the wrong day, and after a suspend its connection is dead."""
         try:
-            async with asyncio.timeout(None) as cutoff:
-                self._cutoffs.add(cutoff)
-                try:
-                    return await attempt.perform(), attempt.detail
-                finally:
-                    self._cutoffs.discard(cutoff)
-        except TimeoutError:
+            async with self._state.clock.until_jump(DATE_TOLERANCE_S):
+                return await attempt.perform(), attempt.detail
+        except JumpError:
             return False, "the clock jumped, so the run is begun again"
 
     def _planned(self, feed: Feed, state: FeedState, failures: int, after_s: float) -> FeedState:
