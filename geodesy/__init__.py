@@ -1,9 +1,14 @@
-"""The datums of u-blox receivers, and conversion between them.
+"""The datums of u-blox receivers, and conversion between them and map grids.
 
 >>> import geodesy
 >>> result = geodesy.convert("WGS84", "CH95", 47.285, 8.565, 500)
 >>> geodesy.format_angle(result.lat_deg, "lat", decimals=5), result.accuracy_m
 ('47.28635', 1.0)
+
+A source of points, a `Transform`, a writer. `systems` reads the name of each end as a datum and a
+form of coordinates (`forms`, `grids`, `utm`, `mgrs`). `shifts` lists the ways between two datums,
+from the receiver's `tables` and PROJ's `registry`. `direct` runs one fixed way, and `route` chooses
+one for each point. `documents` and `files` read and write the points.
 
 Only the names in `__all__` are public. pyproj and NumPy are imported when first needed.
 """

@@ -53,7 +53,8 @@ def proj_datum(text: str) -> Datum:
     if terms.get("proj", "longlat") not in LONGLAT:
         raise GeodesyError(f"{quoted(text)} is a grid, and not a datum.")
     if "towgs84" not in terms:
-        raise GeodesyError("+proj is not a parameter of a datum. Add +towgs84.", "towgs84")
+        message = "+proj is not a parameter of a datum. Add +towgs84 and an ellipsoid, or +datum."
+        raise GeodesyError(message, "towgs84")
     if len(values := terms["towgs84"].split(",")) not in (3, 7):
         raise GeodesyError("+towgs84 takes three or seven numbers.", "towgs84")
     known = {name.lower(): shape for name, shape in get_ellps_map().items()}

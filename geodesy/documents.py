@@ -1,5 +1,6 @@
 """Datums and results as JSON values, the same from the command and over HTTP, and typed points."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
@@ -12,7 +13,7 @@ from geodesy.angles import (
     parse_angle,
     parse_metres,
 )
-from geodesy.errors import GeodesyError
+from geodesy.errors import GeodesyError, quoted
 from geodesy.model import Datum
 from geodesy.receiver import cfg_dat, dtm_offsets
 from geodesy.result import GEODETIC, TEXT_AXES, Caveat, Result
@@ -23,6 +24,7 @@ Document = dict[str, Any]
 
 # Whether a comma is a decimal mark is settled by the horizontal coordinates.
 _WITHOUT_VOTE = "height", "z", *TEXT_AXES
+_LETTERS = {"easting": "E", "northing": "N"}
 
 
 def read_coordinate(value: str | float, axis: str, ddmm: bool = False, mark: str = ".") -> float:
@@ -42,6 +44,27 @@ def read_point(
     given = list(zip(values, axes, strict=False))
     mark = decimal_mark([v for v, a in given if isinstance(v, str) and a not in _WITHOUT_VOTE])
     return [str(v) if a in TEXT_AXES else read_coordinate(v, a, ddmm, mark) for v, a in given]
+
+
+def read_in(system: System, values: Sequence[str | float], ddmm: bool = False) -> list[Any]:
+    """As `read_point`, in the system's own axes and units."""
+    if system.is_plain:
+        return read_point(values, system.form.axes, ddmm)
+    tidied = list(values)
+    for index, (value, axis) in enumerate(zip(values, system.form.axes, strict=False)):
+        if not isinstance(value, str) or axis not in ("easting", "northing", "height"):
+            continue
+        unit = system.height_unit if axis == "height" else system.form.unit
+        # As in 451010E and 289386 mN.
+        text = tidied[index] = value.strip().removesuffix(_LETTERS.get(axis, ""))
+        if text.rstrip().endswith("m") and unit != "metre":
+            message = f"{quoted(value)} is in metres, but the unit of {system.name} is the {unit}."
+            raise GeodesyError(message, axis)
+        if axis != "height":
+            # No grid's numbers are so small that 451,010 could be taken for a fraction.
+            with_thousands = re.fullmatch(r"-?\d{1,3},\d{3}", text)
+            tidied[index] = parse_metres(text, axis) if with_thousands else text
+    return read_point(tidied, system.form.axes, ddmm)
 
 
 def check_forms(transform: Transform, ddmm: bool, dms: bool) -> None:

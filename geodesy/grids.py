@@ -1,5 +1,6 @@
 """Map grids. Easting always comes before northing, whatever order the registry has."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from geodesy.result import GEODETIC, GRID, Caveat
 
 _LIKE_DEGREES = Caveat(
     "looks_like_degrees",
-    "The easting and northing are both under 180. Are they latitude and longitude?",
+    "The easting and northing are both under 1000. Are they degrees, or kilometres?",
 )
 # An inverse projection is given numbers that are on no map, and answers. The way back shows that.
 _ROUND_TRIP_M = 10
@@ -53,7 +54,7 @@ class Grid(Form):
 
     def doubts_of_input(self, *given: Any) -> Doubts:
         if self.axes == GRID:
-            yield _LIKE_DEGREES, (np.abs(given[0]) < 180) & (np.abs(given[1]) < 180)
+            yield _LIKE_DEGREES, (np.abs(given[0]) < 1000) & (np.abs(given[1]) < 1000)
 
     def doubts_of_place(self, lat: Any, lon: Any) -> Doubts:
         message = f"Outside the area of use of {self.name} ({self._area})."
@@ -84,8 +85,8 @@ def grid_of(crs: CRS, degrees: CRS, code: str | None) -> Grid:
     if crs.is_geographic:
         meridian = crs.prime_meridian.name if crs.prime_meridian else "Greenwich"
         grid.axes, grid.unit = GEODETIC, f"{first.unit_name}, with longitude from {meridian}"
-    elif zone := crs.utm_zone:
-        grid.zone = int(zone[:-1]) * (-1 if zone.endswith("S") else 1)
+    elif zone := re.fullmatch(r"(\d+)([NS])", crs.utm_zone or ""):
+        grid.zone = int(zone[1]) * (-1 if zone[2] == "S" else 1)
     east, north = (axis.name.lower() for axis in (first, second)[:: -1 if swapped else 1])
     if east == "westing" or north == "southing":
         message = f"In {name}, easting stands for the grid's {east}, and northing for its {north}."

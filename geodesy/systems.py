@@ -205,10 +205,10 @@ def _by_proj_string(text: str) -> System:
     else:
         figures = (f"+{key}={value}" for key, value in terms.items() if key != "proj")
         base = _of(proj_datum(" ".join(figures)))
-    if terms.get("proj", "longlat") in LONGLAT:
-        return base
-    if terms["proj"] == "geocent":
-        return base.in_ecef()
+    if terms.get("proj", "longlat") in (*LONGLAT, "geocent"):
+        if terms.get("units", "m") != "m" or terms.keys() & {"axis", "to_meter", "lon_0"}:
+            raise GeodesyError("Only a map projection takes +units, +to_meter, +axis or +lon_0.")
+        return base.in_ecef() if terms.get("proj") == "geocent" else base
     from geodesy.grids import grid_of
 
     own = (f"+{k}={v}".rstrip("=") for k, v in terms.items() if k not in ("towgs84", "type"))

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from geodesy import Transform
-from geodesy.documents import check_forms, decimals_of, describe_point, describe_result, read_point
+from geodesy.documents import check_forms, decimals_of, describe_point, describe_result, read_in
 from geodesy.result import ECEF, GEODETIC
 from server.cli import options
 from server.cli.geodesy_text import accuracy, reporting, tell_grids, with_flags
@@ -129,6 +129,8 @@ def _on_a_grid(words: list[str], axes: tuple[str, ...]) -> list[str]:
     if len(words) == 1 and re.fullmatch(r"[-+\d.\s]+", words[0]):
         # "451 010" could be one number, and "451 010 289 386" two.
         return zone + ([] if re.search(r"^\S{1,3} \d{3}\b", words[0].strip()) else words[0].split())
+    if len(words) == 1 and re.fullmatch(r"-?\d{4,},-?\d{4,}", words[0]):
+        return zone + words[0].split(",")
     return zone + _coordinates(words)
 
 
@@ -145,7 +147,7 @@ def _convert_point(
             f"A point is {form}. Put {kind} that has spaces in quotes, and -i before a file."
         )
     with reporting():
-        result = transform(*read_point(values, axes, ddmm))
+        result = transform(*read_in(transform.from_system, values, ddmm))
     point = describe_point(result.coordinates, result.axes, dms)
     if as_json:
         click.echo(json.dumps(point | describe_result(transform, result), indent=2))

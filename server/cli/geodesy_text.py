@@ -37,6 +37,8 @@ def axes_of(system: Document) -> str:
     if system["axes"] == ECEF:
         return "x, y and z (metre)"
     across = f"{listed(system['axes'][:-1], 'and')} ({system['unit']})"
+    if "mgrs" in system["axes"]:
+        across = "a reference on WGS 84"
     return f"{across}, {system['height']} ({system['height_unit']})"
 
 

@@ -75,7 +75,7 @@ def test_a_slip_in_an_mgrs_letter_is_refused_where_geoconvert_refuses_it(program
 
 # Among them: northing first, feet, axes that point south and west, Paris, and both poles.
 @pytest.mark.parametrize(
-    "code", [27700, 2056, 31467, 2263, 2193, 28992, 2053, 5513, 27572, 3031, 32661, 3857, 23030]
+    "code", [27700, 2056, 31467, 2263, 2193, 28992, 2053, 5513, 27572, 3031, 32661, 3857, 5650]
 )
 def test_a_grid_agrees_with_cs2cs_both_ways(program, code):
     grid = CRS(code)

@@ -6,7 +6,7 @@ from pathlib import Path
 import geodesy
 
 MANUAL = Path(__file__).parents[2] / "docs" / "datums.md"
-TEXT = MANUAL.read_text(encoding="utf-8")
+TEXT = "".join(path.read_text("utf-8") for path in (MANUAL, MANUAL.with_name("grids.md")))
 
 
 def test_the_python_examples_run():

@@ -133,6 +133,7 @@ def test_towgs84_has_position_vector_rotations(program):
         ("+towgs84=375,-111,431", "needs the datum's ellipsoid"),
         ("+ellps=airy +towgs84=375,-111", "three or seven"),
         ("+proj=longlat +ellps=airy +nadgrids=a.gsb", "not taken"),
+        ("+proj=geocent +datum=WGS84 +units=km", "Only a map projection"),
         ("OSGB63", "OSGB36"),
         ("WGS84+EPSG:27700", "one kind of height"),
     ],

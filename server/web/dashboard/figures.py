@@ -7,8 +7,10 @@ from typing import Any
 
 from aiohttp import web
 
-from geodesy import GeodesyError, Transform
+from geodesy import GeodesyError
 from geodesy.angles import parse_angle
+from geodesy.documents import describe_system
+from geodesy.systems import get_system, search_systems
 from server.store.receivers import count_receivers
 from server.web import inputs
 from server.web.context import Services, admin_only
@@ -19,6 +21,7 @@ routes = web.RouteTableDef()
 
 # Some hundred points, which take a thread a few milliseconds.
 _MAX_HEAD_BYTES = 2**15
+_MAX_SYSTEMS = 100
 
 
 @routes.get("/dashboard/fleet")
@@ -52,21 +55,38 @@ async def sky(request: web.Request, services: Services) -> web.Response:
 @admin_only
 async def shift_in_metres(request: web.Request, services: Services) -> web.Response:
     """How far a conversion moves the point in the query, or the first points of a posted file."""
-    query, corrected = request.query, bool(inputs.boolean(request, "corrected"))
+    query, names = dict(request.query), ("corrected", "best", "from_ecef", "to_ecef")
+    flags = {name: bool(inputs.boolean(request, name)) for name in names}
     head = await inputs.read_body(request, _MAX_HEAD_BYTES) if request.method == "POST" else None
 
     def measure() -> dict[str, Any] | None:
         # NumPy is slow to import, and a server whose converter is not used can do without it.
         from server.web.dashboard import shift
 
-        transform = Transform(query.get("from", ""), query.get("to", ""), corrected=corrected)
+        transform = shift.Measuring(query.get("from", ""), query.get("to", ""), **flags)
         if head is not None:
             return shift.of_file(transform, head, query.get("columns"))
-        typed = [query.get("lat", ""), query.get("lon", ""), query.get("height") or "0"]
-        return shift.of_point(transform, typed)
+        return shift.of_point(transform, query)
 
     with _refusing():
         return web.json_response(await asyncio.to_thread(measure))
+
+
+@routes.get("/dashboard/systems")
+@admin_only
+async def systems(request: web.Request, services: Services) -> web.Response:
+    """What the converter can take for the text `q`: the system that it names, and EPSG's."""
+    text = request.query.get("q", "").strip()
+
+    def find() -> dict[str, Any]:
+        found = [{"code": code, "name": name} for code, name in search_systems(text, _MAX_SYSTEMS)]
+        try:
+            return {"named": describe_system(get_system(text)), "systems": found}
+        except GeodesyError as error:
+            return {"named": None, "refusal": str(error), "systems": found}
+
+    with _refusing():
+        return web.json_response(await asyncio.to_thread(find))
 
 
 @contextmanager

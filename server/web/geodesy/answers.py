@@ -23,6 +23,7 @@ from geodesy.documents import (
     describe_exports,
     describe_point,
     describe_result,
+    read_in,
     read_point,
 )
 from geodesy.errors import TooManyPointsError, listed, quoted
@@ -116,7 +117,7 @@ def convert_point(query: Query) -> Document:
     transform = _transform(query)
     axes = transform.from_axes
     values = _coordinates({key: value for key, value in query.items() if value}, axes)
-    result = transform(*read_point(values, axes, _flag(query, "ddmm")))
+    result = transform(*read_in(transform.from_system, values, _flag(query, "ddmm")))
     point = describe_point(result.coordinates, result.axes, _flag(query, "dms"))
     return point | describe_result(transform, result)
 
@@ -228,7 +229,7 @@ def _convert_batch(query: Query, batch: _Batch) -> Document:
     try:
         for point in batch.points:
             values = _coordinates(msgspec.structs.asdict(point), axes)
-            rows.append(read_point(values, axes, ddmm))
+            rows.append(read_in(transform.from_system, values, ddmm))
         result = transform(*([row[i] for row in rows] for i in range(len(axes))))
     except GeodesyError as error:
         index = len(rows) if error.point is None else error.point

@@ -41,6 +41,27 @@ async def test_datums_are_listed_searched_and_described(client):
     assert "scale is -20" in (await get("/ellipsoid=1,scale=-20"))["cfg_dat_refusal"]
 
 
+async def test_grids_are_read_written_and_described(client):
+    query = {"from": "UTM", "to": "MGRS", "zone": "32N", "easting": 467105.5, "northing": 5236927.5}
+    assert (await (await client.get("/v1/convert", params=query)).json())[
+        "mgrs"
+    ] == "32TMT6710536927"
+    assert await refusal(await client.get("/v1/convert", params=query | {"lat": 1})) == (400, "lat")
+
+    body = {
+        "from": "MGRS",
+        "to": "EPSG:2263",
+        "best": True,
+        "points": [{"mgrs": "18TWL8448205935"}],
+    }
+    reply = await (await client.post("/v1/convert", json=body)).json()
+    # The grid's central meridian, 74 W, has an easting of 300 km.
+    assert reply["points"][0]["easting"] == pytest.approx(300_000 * 3937 / 1200, abs=3)
+    assert (reply["to"]["unit"], reply["method"][:6]) == ("US survey foot", "PROJ's")
+    body["points"].append({"mgrs": "18TWL844840597"})
+    assert await refusal(await client.post("/v1/convert", json=body)) == (400, "points[1].mgrs")
+
+
 async def test_one_point(client):
     reply = await client.get(SWISS, params={"lat": "47°15'N", "lon": "8,5", "height": "400"})
     expected = point("CH95", 0, 47.25, 8.5, 400)

@@ -25,6 +25,8 @@ CALLS = [
     ("get", "/v1/datums/{key}", "/v1/datums/nowhere", None, 404),
     ("get", "/v1/convert", f"/v1/convert?{SWISS}&lat=47&lon=8", None, 200),
     ("get", "/v1/convert", f"/v1/convert?{SWISS}&lat=47&lon=8&to_ecef=true", None, 200),
+    ("get", "/v1/convert", "/v1/convert?from=MGRS&to=UTM&mgrs=32TMT671369", None, 200),
+    ("get", "/v1/convert", "/v1/convert?from=27700&to=MGRS&easting=4e5&northing=3e5", None, 200),
     ("get", "/v1/convert", "/v1/convert", None, 400),
     ("post", "/v1/convert", "/v1/convert", ("application/json", POINTS), 200),
     ("post", "/v1/convert", f"/v1/convert?{SWISS}", ("application/geo+json", GEOJSON), 200),
@@ -99,8 +101,11 @@ async def test_a_schema_refuses_what_its_route_would_never_take_or_give(document
     for content, value in (
         (taken, POINTS | {"from": {"a": 6378135}}),
         (taken, POINTS | {"odd": 1}),
-        (given, {"points": [{"lat": 1, "lon": 2}], "accuracy_m": None, "warnings": []}),
-        (given, {"points": [], "warnings": []}),
+        (
+            given,
+            {"points": [{"lat": 1, "lon": 2}], "accuracy_m": None, "method": "", "warnings": []},
+        ),
+        (given, {"points": [], "method": "", "warnings": []}),
     ):
         with pytest.raises(ValidationError):
             check(document, content, value)

@@ -1,6 +1,6 @@
 import { remember } from "../address.js";
 import { get, latestOnly, request, send } from "../api.js";
-import { datumPicker } from "../datum-picker.js";
+import { datumPicker, lookUp } from "../datum-picker.js";
 import { h, show } from "../dom.js";
 import { bytes, counted, metres } from "../format.js";
 import { dropZone, field, form, input, outcome, tick } from "../forms.js";
@@ -11,9 +11,29 @@ const HEAD_BYTES = 2 ** 15;
 const PREVIEW_LINES = 6;
 const LABELS = {
   corrected: "Correct known firmware errors",
+  best: "Most accurate method",
   skip_bad: "Leave out bad rows",
   columns: "Columns",
 };
+// Each with its label and an example.
+const AXES = {
+  lat: ["Latitude", "47.285"],
+  lon: ["Longitude", "8 33 54 E"],
+  zone: ["Zone", "32N"],
+  easting: ["Easting"],
+  northing: ["Northing"],
+  mgrs: ["MGRS", "32TMT6710536927"],
+  x: ["X"],
+  y: ["Y"],
+  z: ["Z"],
+  height: ["Height", "0"],
+};
+
+function unitOf(axis, form) {
+  const unit = axis === "height" ? form.height_unit : form.unit;
+  if (["zone", "mgrs"].includes(axis) || unit === "degree") return "";
+  return unit === "metre" ? "m" : unit;
+}
 
 function accuracy(value, warnings) {
   const where = warnings.some(({ code }) => code === "outside_area") ? " in the area of use" : "";
@@ -23,13 +43,20 @@ function accuracy(value, warnings) {
 // The API's messages name its parameters, which here are controls.
 const reworded = (message) =>
   message
-    .replace("use `from_ecef`", 'use "firstfix convert --from-ecef"')
-    .replace(/`(corrected|skip_bad|columns)`/g, (_, name) => `"${LABELS[name]}"`);
+    .replace(/`(from|to)_ecef`/g, '"ECEF"')
+    .replace(/`(\w+)`/g, (whole, name) => (LABELS[name] ? `"${LABELS[name]}"` : whole));
 const cautions = (warnings) => warnings.map(({ message }) => notice("warn", reworded(message)));
 const toward = (value, ahead, back) => `${metres(Math.abs(value))} ${value < 0 ? back : ahead}`;
 
 function pointResult([point, dms, shift], target) {
-  const angle = (axis) => [h("code", point[axis].toFixed(9)), " ", h("span.muted.dms", dms[axis])];
+  const form = target.form();
+  function coordinate(axis) {
+    const value = point[axis];
+    if (typeof value === "string") return h("code", value);
+    if (axis === "lat" || axis === "lon")
+      return [h("code", value.toFixed(9)), " ", h("span.muted.dms", dms?.[axis] ?? form.unit)];
+    return h("code", `${value.toFixed(3)} ${unitOf(axis, form)}`);
+  }
   const parts = [
     toward(shift.north_m, "north", "south"),
     toward(shift.east_m, "east", "west"),
@@ -43,11 +70,10 @@ function pointResult([point, dms, shift], target) {
     ),
     facts([
       ["Shift", parts.join(", ")],
-      ["Datum", target],
-      ["Latitude", angle("lat")],
-      ["Longitude", angle("lon")],
-      ["Height", h("code", `${point.height.toFixed(3)} m`)],
+      ["System", point.to?.name ?? target.datum.code],
+      ...form.axes.map((axis) => [AXES[axis][0], coordinate(axis)]),
       accuracy(point.accuracy_m, point.warnings),
+      ["Method", reworded(point.method)],
     ]),
     cautions(point.warnings),
   ];
@@ -64,10 +90,10 @@ async function convertFile(file, query) {
     reply.blob(),
     send("POST", "dashboard/shift", new Blob([wholeLines]), query),
   ]);
-  const preview = (await blob.slice(0, 2000).text())
-    .split(/\r?\n/)
-    .slice(0, PREVIEW_LINES)
-    .join("\n");
+  const start = await blob.slice(0, 2000).text();
+  // A workbook or a KMZ file is a zip archive.
+  const isText = !start.startsWith("PK\x03\x04");
+  const preview = isText && start.split(/\r?\n/).slice(0, PREVIEW_LINES).join("\n");
   const header = (name) => JSON.parse(reply.headers.get(`Firstfix-${name}`));
   return {
     file,
@@ -75,49 +101,65 @@ async function convertFile(file, query) {
     shift,
     preview,
     accuracyM: header("Accuracy-M"),
+    method: reply.headers.get("Firstfix-Method"),
     warnings: header("Warnings") ?? [],
   };
 }
 
-function fileResult({ file, blob, shift, preview, accuracyM, warnings }, href, target) {
-  const download = file.name.replace(/(\.[^.]*)?$/, (suffix) => `-${target}${suffix}`);
+function fileResult({ file, blob, shift, preview, accuracyM, method, warnings }, href, target) {
+  const tag = target.includes("=") ? "custom" : target.replace(/[^\w+]+/g, "-");
+  const download = file.name.replace(/(\.[^.]*)?$/, (suffix) => `-${tag}${suffix}`);
   const range = shift && [...new Set([metres(shift.least_m), metres(shift.most_m)])].join(" to ");
   const sample =
     shift && `${file.size > HEAD_BYTES ? "the first " : ""}${counted(shift.points, "point")}`;
   return [
     shift && h("p.figure", h("strong", range), muted(` horizontal shift, over ${sample}`)),
-    facts([["File", `${download}, ${bytes(blob.size)}`], accuracy(accuracyM, warnings)]),
+    facts([
+      ["File", `${download}, ${bytes(blob.size)}`],
+      accuracy(accuracyM, warnings),
+      ...(method ? [["Method", reworded(method)]] : []),
+    ]),
     cautions(warnings),
-    h("pre.preview", { tabindex: 0, "aria-label": "The first lines" }, preview),
+    preview && h("pre.preview", { tabindex: 0, "aria-label": "The first lines" }, preview),
     h("div.actions", h("a.button.primary", { href, download }, "Download")),
   ];
 }
 
 export function converter(parameters) {
-  const lat = input({ value: parameters.lat, required: true, placeholder: "47.285" });
-  const lon = input({ value: parameters.lon, required: true, placeholder: "8 33 54 E" });
-  const height = input({ value: parameters.height, placeholder: "0" });
+  const boxes = Object.fromEntries(
+    Object.entries(AXES).map(([axis, [, placeholder]]) => [
+      axis,
+      input({ value: parameters[axis], required: axis !== "height", placeholder }),
+    ]),
+  );
+  const { lat, lon } = boxes;
+  const coordinates = h("div.row.wrapping");
   const columns = input({ placeholder: "Such as y,x" });
-  const corrected = h("input", { type: "checkbox", checked: Boolean(parameters.corrected) });
+  const [corrected, best] = ["corrected", "best"].map((name) =>
+    h("input", { type: "checkbox", checked: Boolean(parameters[name]) }),
+  );
   const [skipBad, pointOut, fileOut] = [h("input", { type: "checkbox" }), outcome(), outcome()];
-  const typed = () => ({
-    lat: lat.value.trim(),
-    lon: lon.value.trim(),
-    height: height.value.trim(),
-  });
+  const typed = () =>
+    Object.fromEntries(from.form().axes.map((axis) => [axis, boxes[axis].value.trim()]));
   const [from, to] = ["From", "To"].map((title) => datumPicker(title, typed, convertBoth));
-  const datums = () => ({ from: from.datum.code, to: to.datum.code, corrected: corrected.checked });
+  const datums = () => ({
+    from: from.key(),
+    to: to.key(),
+    from_ecef: from.isEcef(),
+    to_ecef: to.isEcef(),
+    corrected: corrected.checked,
+    best: best.checked,
+  });
   let [file, href] = [null, null];
 
-  const fetchPoint = latestOnly((query) =>
-    get("v1/convert", query).then((point) =>
-      Promise.all([
-        point,
-        get("v1/convert", { ...query, dms: true }),
-        get("dashboard/shift", query),
-      ]),
-    ),
-  );
+  const fetchPoint = latestOnly(async (query) => {
+    if (!query) return null;
+    return Promise.all([
+      await get("v1/convert", query),
+      to.form().unit === "degree" ? get("v1/convert", { ...query, dms: true }) : null,
+      get("dashboard/shift", query),
+    ]);
+  });
   const fetchFile = latestOnly(convertFile);
   const refuse = (place) => (error) => show(place, notice("bad", reworded(error.message)));
 
@@ -125,13 +167,10 @@ export function converter(parameters) {
     const query = { ...datums(), ...typed() };
     if (pointOut.isConnected) remember(query);
     pointOut.classList.remove("stale");
-    if (!query.lat || !query.lon)
-      return show(
-        pointOut,
-        empty("No point yet", "Type one in degrees, or in degrees, minutes and seconds."),
-      );
-    const replies = await fetchPoint(query);
-    if (replies) show(pointOut, pointResult(replies, query.to));
+    const isWhole = from.form().axes.every((axis) => query[axis] || axis === "height");
+    const replies = await fetchPoint(isWhole && query);
+    if (!isWhole) show(pointOut, empty("No point yet", "Type its coordinates above."));
+    else if (replies) show(pointOut, pointResult(replies, to));
   }
 
   async function showFile() {
@@ -150,16 +189,26 @@ export function converter(parameters) {
     () => showFile().catch(refuse(fileOut)),
   ];
 
+  function showBoxes() {
+    const form = from.form();
+    const label = (axis) => [AXES[axis][0], unitOf(axis, form)].filter(Boolean).join(", ");
+    const labels = form.axes.map(label);
+    // Moving a box would take the focus from it.
+    if (coordinates.textContent === labels.join("")) return;
+    coordinates.replaceChildren(...form.axes.map((axis, at) => field(labels[at], boxes[axis])));
+  }
+
   function convertBoth() {
+    showBoxes();
     updatePoint();
     updateFile();
   }
 
   function swap() {
-    const first = from.datum;
-    if (!first) return;
-    from.choose(to.datum);
-    to.choose(first);
+    const [datum, kind] = [from.datum, from.kind()];
+    if (!datum) return;
+    from.choose(to.datum, to.kind());
+    to.choose(datum, kind);
     convertBoth();
   }
 
@@ -171,17 +220,24 @@ export function converter(parameters) {
   async function load() {
     if (from.datum) return;
     const { datums: all } = await get("v1/datums");
-    const named = (code, otherwise) =>
-      all.find((one) => one.code === code) ?? all.find((one) => one.code === otherwise);
-    from.choose(named(parameters.from, "WGS84"));
-    to.choose(named(parameters.to, "CH95"));
+    async function restore(side, otherwise) {
+      const [, code, geoid] = (parameters[side] ?? otherwise).match(/^(.*?)(\+EGM\d+)?$/s);
+      const datum = await lookUp(code, all).catch(() => lookUp(otherwise, all));
+      return [datum, parameters[`${side}_ecef`] ? "ecef" : (geoid ?? "")];
+    }
+    const [first, second] = await Promise.all([restore("from", "WGS84"), restore("to", "CH95")]);
+    from.choose(...first);
+    to.choose(...second);
+    showBoxes();
     await Promise.all([from.find(), to.find(), updatePoint()]);
   }
 
-  corrected.onchange = convertBoth;
+  corrected.onchange = best.onchange = convertBoth;
   columns.onchange = skipBad.onchange = updateFile;
-  lat.oninput = lon.oninput = height.oninput = () => pointOut.classList.add("stale");
-  height.onchange = updatePoint;
+  for (const box of Object.values(boxes)) {
+    box.oninput = () => pointOut.classList.add("stale");
+    box.onchange = updatePoint;
+  }
   lat.onchange = lon.onchange = () => {
     // A point that was pasted whole from a map.
     const pair = lat.value.match(/^\s*(-?\d+\.\d+)\s*,\s*(-?\d+\.\d+)\s*$/);
@@ -193,26 +249,19 @@ export function converter(parameters) {
     "div.actions",
     h("button", { type: "button", onclick: swap }, "Swap"),
     tick(LABELS.corrected, corrected),
+    tick(LABELS.best, best),
   );
-  const point = form(
-    updatePoint,
-    h(
-      "div.row.wrapping",
-      field("Latitude", lat),
-      field("Longitude", lon),
-      field("Height, m", height),
-    ),
-    h("div.actions", h("button.primary", "Convert")),
-  );
+  const point = form(updatePoint, coordinates, h("div.actions", h("button.primary", "Convert")));
+  showBoxes();
   const content = [
-    heading("Converter", "Coordinates between the datums that u-blox receivers know."),
-    card("Datums", h("div.columns.even", from.element, to.element), options),
+    heading("Converter", "Coordinates between datums and map grids."),
+    card("Systems", h("div.columns.even", from.element, to.element), options),
     h(
       "div.columns.even",
       card("A point", point, pointOut),
       card(
         "A file",
-        dropZone("Convert a file", "Choose or drop CSV, GeoJSON or an NMEA log", takeFile),
+        dropZone("Convert a file", "Choose or drop CSV, xlsx, GPX, KML, GeoJSON or NMEA", takeFile),
         field(`${LABELS.columns}, if the header does not tell`, columns),
         tick(LABELS.skip_bad, skipBad),
         fileOut,
