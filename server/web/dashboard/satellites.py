@@ -6,6 +6,7 @@ from math import atan2, cos, degrees, radians, sin
 from typing import Any
 
 from server.aiding.catalog import Catalog, SatelliteId
+from server.aiding.selection import Satellite
 from server.aiding.snapshot import Snapshot
 from server.orbits.gnsstime import HOUR_S, GpsTime, format_utc
 from server.orbits.kepler import Horizon, Vector
@@ -39,12 +40,23 @@ def timeline(catalog: Catalog, snapshot: Snapshot, utc: datetime) -> dict[str, A
         return {
             "satellite": satellite_name(*satellite),
             "served": span(served) if served else None,
+            "predicted": satellite in snapshot.predicted,
+            "has_prediction": satellite in snapshot.reserve.outlook.tracks,
+            "reserve": reserve(choice) if choice else None,
             "served_until": when(served.valid_until) if served else None,
             "reason": choice.reason if choice else "the clock is in doubt",
             "valid": _merged(span(r) for r in sound if r.healthy),
             "unhealthy": _merged(span(r) for r in sound if not r.healthy),
             "withheld": [{"span": span(r), "reason": catalog.withheld[r]} for r in withheld],
         }
+
+    def reserve(choice: Satellite) -> list[int] | None:
+        """From the end of what is served now, for as long as predictions would take over."""
+        if not (choice.ephemeris and choice.predicted_until):
+            return None
+        start_s, end_s = choice.ephemeris.valid_until - now, choice.predicted_until - now
+        end_s = min(end_s, _AFTER_S)
+        return [round(start_s), round(end_s)] if start_s < end_s else None
 
     def when(time: GpsTime) -> str:
         return format_utc(catalog.leaps.to_utc(time))
@@ -79,6 +91,7 @@ def sky(snapshot: Snapshot, lat_deg: float, lon_deg: float) -> list[dict[str, An
                     "azimuth_deg": round(_azimuth_deg(position_m, lat_deg, lon_deg), 1),
                     "elevation_deg": round(elevation_deg, 1),
                     "reason": satellite.reason,
+                    "predicted": satellite.id in snapshot.predicted,
                 }
             )
     return sorted(seen, key=lambda one: -one["elevation_deg"])

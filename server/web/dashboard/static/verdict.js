@@ -28,12 +28,15 @@ export function verdict(status, feeds, fleet) {
       `Only ${number(fleet.with_fix)} of the ${number(fleet.online)} receivers online have a fix.`,
     );
   }
+  const served = Object.entries(status.gnss).filter(([, held]) => held.ephemerides);
+  const sum = (key) => served.reduce((total, [, held]) => total + held[key], 0);
+  const [total, predicted] = [sum("ephemerides"), sum("predicted")];
+  if (predicted > total / 2) return { tone: "warn", title: "Aiding runs on predictions", reasons };
   if (reasons.length)
     return { tone: "warn", title: "Aiding works, but something needs attention", reasons };
 
-  const served = Object.entries(status.gnss).filter(([, held]) => held.ephemerides);
-  const total = served.reduce((sum, [, held]) => sum + held.ephemerides, 0);
   const names = listed(served.map(([gnss]) => GNSS[gnss]));
+  const share = predicted ? `, ${number(predicted)} of them predicted` : "";
   const title =
     status.links || fleet?.online
       ? "Receivers are getting good aiding"
@@ -41,6 +44,8 @@ export function verdict(status, feeds, fleet) {
   return {
     tone: "good",
     title,
-    reasons: [`Serving ${counted(total, "current ephemeris", "current ephemerides")} of ${names}.`],
+    reasons: [
+      `Serving ${counted(total, "current ephemeris", "current ephemerides")} of ${names}${share}.`,
+    ],
   };
 }

@@ -27,7 +27,7 @@ function clearOf(taken, place) {
 function mark(one, named, taken) {
   const { satellite, gnss, azimuth_deg: azimuth, elevation_deg: elevation, reason } = one;
   const { x, y } = named ? clearOf(taken, at(azimuth, elevation)) : at(azimuth, elevation);
-  const about = `${satellite}: elevation ${elevation}°, azimuth ${azimuth}°${reason ? `. Not served: ${reason}` : ""}`;
+  const about = `${satellite}: elevation ${elevation}°, azimuth ${azimuth}°${reason ? `. Not served: ${reason}` : ""}${one.predicted ? ". Predicted" : ""}`;
   return svg(
     `g.satellite.${gnss}.${reason ? "unserved" : ""}`,
     { transform: `translate(${x} ${y})`, role: "img" },

@@ -4,7 +4,14 @@ import { h, svg } from "../dom.js";
 import { timeOfDay } from "../format.js";
 
 const TICK_S = 2 * 3600;
-const KEY = { served: "Served now", valid: "Valid", unhealthy: "Unhealthy", withheld: "Withheld" };
+const KEY = {
+  served: "Served now",
+  valid: "Valid",
+  predicted: "Predicted, served now",
+  reserve: "Predicted, in reserve",
+  unhealthy: "Unhealthy",
+  withheld: "Withheld",
+};
 
 /** Spans are in seconds from `time`. */
 export function timeline({ time, span: [first, last] }, satellites) {
@@ -33,7 +40,8 @@ export function timeline({ time, span: [first, last] }, satellites) {
     const bars = [
       one.valid.map((span) => bar("valid", span)),
       one.unhealthy.map((span) => bar("unhealthy", span)),
-      one.served && bar("served", one.served),
+      one.reserve && bar("reserve", one.reserve),
+      one.served && bar(one.predicted ? "predicted" : "served", one.served),
       one.withheld.map(({ span, reason }) => bar("withheld", span, reason)),
     ];
     return h(
@@ -47,7 +55,7 @@ export function timeline({ time, span: [first, last] }, satellites) {
         rule("now", 0),
       ),
       one.served
-        ? h("span.muted", `to ${timeOfDay(one.served_until)}`)
+        ? h("span.muted", one.predicted ? "predicted" : `to ${timeOfDay(one.served_until)}`)
         : h("span.why", { title: one.reason }, one.reason.split(":")[0]),
     );
   }

@@ -3,8 +3,10 @@ import { get, getStatus, nullIf, send } from "../api.js";
 import { h, show } from "../dom.js";
 import { counted, dateAndTime, duration, GNSS, number } from "../format.js";
 import { attempt, outcome } from "../forms.js";
-import { badge, card, command, empty, meter, moment, muted, none, table } from "../parts.js";
+import { badge, card, command, empty, facts, meter, moment, muted, none, table } from "../parts.js";
 import { isFailing, verdict } from "../verdict.js";
+
+const MADE_HERE = "made here, experimental";
 
 function banner(status, feeds, fleet) {
   const { tone, title, reasons } = verdict(status, feeds, fleet);
@@ -33,6 +35,7 @@ function tile(title, href, value, about, tone, share) {
 function tiles(status, fleet) {
   const served = status.satellites.filter((one) => one.valid_until).length;
   const known = status.satellites.length;
+  const predicted = status.satellites.filter((one) => one.predicted).length;
   const { alp } = status;
   const life =
     alp && alp.remaining_s / ((Date.parse(alp.valid_until) - Date.parse(alp.valid_from)) / 1000);
@@ -59,8 +62,10 @@ function tiles(status, fleet) {
       "Satellites served",
       link("satellites"),
       number(served),
-      known ? `of ${number(known)} known` : "None is known",
-      status.ready ? "good" : "bad",
+      known
+        ? `of ${number(known)} known${predicted ? `; ${number(predicted)} predicted` : ""}`
+        : "None is known",
+      status.ready ? (predicted > served / 2 ? "warn" : "good") : "bad",
       served / known,
     ),
     alp
@@ -68,7 +73,7 @@ function tiles(status, fleet) {
           "AlmanacPlus left",
           link("rollouts"),
           duration(alp.remaining_s),
-          `of a ${alp.days}-day file`,
+          `of a ${alp.days}-day file${alp.made_here ? `, ${MADE_HERE}` : ""}`,
           life > 0.15 ? "good" : "warn",
           life,
         )
@@ -140,7 +145,9 @@ function holdings({ gnss }) {
   };
   return table(held, {
     Constellation: ([name]) => h("a", { href: link("satellites", { gnss: name }) }, GNSS[name]),
-    Ephemerides: ([, has]) => number(has.ephemerides),
+    Broadcast: ([, has]) => number(has.ephemerides - has.predicted),
+    Predicted: ([, has]) => number(has.predicted),
+    "Lasts with no feed": ([, has]) => (has.runway_s ? duration(has.runway_s) : none()),
     Almanacs: ([, has]) => number(has.almanacs),
     Parameters: ([, has]) =>
       Object.keys(extras)
@@ -150,12 +157,37 @@ function holdings({ gnss }) {
   });
 }
 
+function predictions({ prediction, ano }) {
+  const { satellites, made, max_age_h: hours } = prediction;
+  const left = Object.keys(prediction.left_out).length;
+  const reach = `up to ${duration(hours * 3600)} after a satellite's last real record`;
+  return facts([
+    [
+      "Predictions",
+      prediction.why_none ?? [
+        h("a", { href: link("satellites") }, counted(satellites, "satellite")),
+        left > 0 && `, with ${number(left)} left out`,
+        ". Made ",
+        moment(made),
+        hours ? `, and served for ${reach}.` : ", for offline files only.",
+      ],
+    ],
+    ano.satellites > 0 && [
+      "MGA-ANO today",
+      [
+        `${counted(ano.satellites, "satellite")} `,
+        ano.made_here > 0 && badge("warn", `${number(ano.made_here)} ${MADE_HERE}`),
+      ],
+    ],
+  ]);
+}
+
 export function overview(_, refresh) {
   const [top, figures, feedList, served, foot] = [
     h("div", { role: "status" }),
     h("div.tiles"),
     h("div"),
-    h("div"),
+    h("div.stack.tight"),
     h("p.foot"),
   ];
   const result = outcome();
@@ -180,7 +212,7 @@ export function overview(_, refresh) {
     show(top, banner(status, feeds, fleet));
     show(figures, tiles(status, fleet));
     show(feedList, feedTable(feeds, run));
-    show(served, holdings(status));
+    show(served, holdings(status), predictions(status));
     show(
       foot,
       `The server's time is ${dateAndTime(status.time)}. It holds ${counted(status.links, "gateway link")}.`,

@@ -1,5 +1,6 @@
 import { remember } from "../address.js";
 import { get, latestOnly } from "../api.js";
+import { errorPlot } from "../charts/errors.js";
 import { skyPlot } from "../charts/sky.js";
 import { timeline } from "../charts/timeline.js";
 import { h, show } from "../dom.js";
@@ -17,9 +18,9 @@ export function satellites(parameters) {
     lon: parameters.lon ?? GREENWICH.lon,
   };
   const [lat, lon] = [view.lat, view.lon].map((value) => input({ value, required: true }));
-  const [validity, sky, withheld] = [h("div"), h("div"), h("div")];
+  const [validity, sky, withheld, compared, leftOut] = Array.from({ length: 5 }, () => h("div"));
   const getSky = latestOnly(get);
-  let [drawn, seen, records, offset] = [null, null, [], 0];
+  let [drawn, seen, prediction, records, offset] = [null, null, null, [], 0];
 
   const stored = () => drawn.constellations.filter((one) => one.satellites.length);
   const constellation = () => stored().find((one) => one.gnss === view.gnss) ?? stored()[0];
@@ -40,6 +41,7 @@ export function satellites(parameters) {
         remember(view);
         drawTimeline();
         drawSky();
+        drawPredictions();
       };
       const count = `${one.satellites.filter((satellite) => satellite.served).length}/${one.satellites.length}`;
       return h(
@@ -54,6 +56,25 @@ export function satellites(parameters) {
       h("div.tabs", { role: "group", "aria-label": "Constellation" }, stored().map(tab)),
       timeline(drawn, chosen.satellites),
     );
+  }
+
+  function drawPredictions() {
+    const { title, satellites: rows = [] } = constellation() ?? {};
+    const own = (name) => rows.some((row) => row.satellite === name);
+    const checks = prediction.checks.filter((one) => own(one.satellite));
+    const waiting = "A run of the predictor is compared with the broadcast that comes hours later.";
+    show(
+      compared,
+      checks.length ? errorPlot(checks) : empty("Nothing to compare", prediction.why_none ?? waiting),
+    );
+
+    const names = Object.keys(prediction.left_out).filter(own);
+    const byReason = Map.groupBy(names, (name) => prediction.left_out[name]);
+    const item = ([why, some]) => h("li", h("strong", some.join(" ")), h("p", `${capital(why)}.`));
+    const none = rows.some((row) => row.has_prediction)
+      ? ["None is left out", `Every ${title} satellite that was heard lately has a prediction.`]
+      : ["No satellite is predicted", prediction.why_none ?? `There is no prediction for ${title}.`];
+    show(leftOut, names.length ? h("ul.records", [...byReason].map(item)) : empty(...none));
   }
 
   function drawWithheld(from) {
@@ -100,13 +121,14 @@ export function satellites(parameters) {
   }
 
   async function load() {
-    [drawn, { withheld: records }] = await Promise.all([
+    [drawn, { withheld: records, prediction }] = await Promise.all([
       get("dashboard/timeline"),
       get("v1/status"),
       loadSky(),
     ]);
     drawTimeline();
     drawSky();
+    drawPredictions();
     drawWithheld(offset);
   }
 
@@ -118,8 +140,17 @@ export function satellites(parameters) {
     heading("Satellites", "Which ephemerides receivers get, which are held back, and why."),
     h(
       "div.columns",
-      card("Ephemeris validity", validity),
-      h("div.stack", card("Sky", position, sky), card("Withheld records", withheld)),
+      h(
+        "div.stack",
+        card("Ephemeris validity", validity),
+        card("Yesterday's predictions against today's broadcast", compared),
+      ),
+      h(
+        "div.stack",
+        card("Sky", position, sky),
+        card("Not predicted", leftOut),
+        card("Withheld records", withheld),
+      ),
     ),
   ];
   return { title: "Satellites", content, load, everyMs: 10_000 };
