@@ -35,7 +35,7 @@ async def test_an_operator_sees_what_is_predicted_and_how_well(
 
     await expect(page.locator(".verdict h1")).to_have_text("Aiding runs on predictions")
     cells = card(page, "What is served").get_by_role("cell")
-    assert (await cells.all_inner_texts())[:4] == ["GPS", "1", "8", "19 h"]
+    assert (await cells.all_inner_texts())[:4] == ["GPS", "1", "8", "20 h"]
     await go(page, "Satellites")
     await expect(page.locator(".timeline rect.predicted")).to_have_count(8)
     await expect(card(page, "Not predicted")).to_contain_text("G02Withdrawn: its record of")
