@@ -12,7 +12,7 @@ from server.aiding.catalog import Catalog
 from server.aiding.clockcheck import Witnesses
 from server.aiding.reserve import Reserve
 from server.aiding.snapshot import Snapshot, build_snapshot
-from server.clock import Clock
+from server.clock import Clock, Jump
 from server.config import Settings
 from server.holdings import Holdings
 from server.orbits.gnsstime import GpsTime
@@ -79,11 +79,13 @@ class State:
     def snapshot(self, utc: datetime) -> Snapshot:
         """What to serve at `utc`. Each call checks expiry, because a timer could fire late."""
         if self._snapshot is None or not self._snapshot.covers(utc):
+            witnessed = self.witnesses.fault(utc, self.clock.elapsed())
+            self._witnessed_fault = witnessed is not None
             self._snapshot = build_snapshot(
                 self.catalog,
                 utc,
                 clock_trusted=self.clock.trusted,
-                clock_fault=self.witnesses.fault(utc, self.clock.elapsed()),
+                clock_fault=witnessed,
                 reserve=self.reserve,
             )
         return self._snapshot
@@ -134,11 +136,15 @@ class State:
         self._tell(bool(changed) or self.reserve is not reserve)
 
     async def watch(self) -> None:
-        listening = self.clock.on_jump(lambda _: self.nudge())
+        listening = self.clock.on_jump(self._on_jump)
         try:
             await self._poll()
         finally:
             listening.cancel()
+
+    def _on_jump(self, _: Jump) -> None:
+        self._snapshot = None
+        self.nudge()
 
     async def _poll(self) -> None:
         while True:
@@ -196,7 +202,7 @@ class State:
         utc = self.clock.now()
         witnessed = self.witnesses.fault(utc, self.clock.elapsed()) is not None
         if witnessed != self._witnessed_fault:
-            self._witnessed_fault, self._snapshot = witnessed, None
+            self._snapshot = None
         snapshot = self.snapshot(utc)
         predicting = 2 * len(snapshot.predicted) > len(snapshot.positions_m)
         verdict = snapshot.ready, snapshot.clock_fault is None, predicting

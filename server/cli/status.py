@@ -29,7 +29,8 @@ from server.store.feeds import load_states, recent_runs
 def command(config: Path | None, as_json: bool, **flags: str | None) -> None:
     """Show what is served now, what is withheld and why.
 
-    Reads the database, so it needs no token and no running server.
+    Reads the database, so it needs no token and no running server. What only a running server
+    knows is in its /v1/status: the clock check by the feeds' hosts, refused links, failed writes.
 
     \b
     Example:
