@@ -13,6 +13,7 @@ from collections.abc import Mapping
 
 import msgspec
 
+from server.clock import JumpError
 from server.errors import FirstfixError, printable
 from server.holdings import Holdings
 from server.orbits.gnsstime import HOUR_S, GpsTime
@@ -117,8 +118,13 @@ class Forecaster:
                 return False
             url = db.engine.url.render_as_string(hide_password=False)
             try:
-                result = await _work(Job(url, db.demo, float(now), state.settings.make_offline))
+                job = Job(url, db.demo, float(now), state.settings.make_offline)
+                async with state.clock.until_jump(_SKEW_S):
+                    result = await _work(job)
                 await asyncio.to_thread(store.save, db, number, result, state.clock.now())
+            except JumpError:
+                log.info("The clock jumped, so the prediction under way is dropped.")
+                return False
             except FirstfixError as error:
                 log.warning("Predicting failed: %s", error)
                 await asyncio.to_thread(store.fail, db, number, state.gps_now(), str(error))
