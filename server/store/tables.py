@@ -171,6 +171,9 @@ receivers = Table(
     # The digest of the file in its flash, or how a download left it: "halted" or "partial".
     Column("flash", String(64)),
     Column("flash_ends", BigInteger),
+    # How its last push ended, and its gravest problem. `details` has the rest of both.
+    Column("delivery", String(16)),
+    Column("problem", String(32)),
 )
 
 commands = Table(
