@@ -11,7 +11,7 @@ from server.aiding.aid import build_ini
 from server.aiding.catalog import Catalog
 from server.aiding.snapshot import SATELLITES_FOR_A_FIX, Snapshot, build_snapshot
 from server.cli import options, orbit_files
-from server.cli.files import tell, write_output
+from server.cli.files import port_at, tell, writing
 from server.errors import FirstfixError
 from server.orbits.gnsstime import format_utc
 from server.orbits.outlook import CONSTELLATIONS, Outlook
@@ -43,6 +43,7 @@ _POSITION_ACCURACY_M = 300_000
     "--predict", is_flag=True, help="Predict the ephemerides that the files lack, up to 14 days on."
 )
 @options.output
+@options.baud
 def command(
     files: tuple[Path, ...],
     at: str | None,
@@ -82,14 +83,9 @@ def command(
     if outlook and not snapshot.clock_fault:
         snapshot = _filled(snapshot, catalog, outlook)
     _check(snapshot, catalog, any(isinstance(record, Ephemeris) for record in records))
-    if form == "aid":
-        start = [build_ini(catalog.leaps.to_gps(utc), _TIME_ACCURACY_S, position)]
-    else:
-        start = [mga.build_time(utc, catalog.leaps, _TIME_ACCURACY_S)]
-        start += [mga.build_position(position)] if position else []
     messages = snapshot.messages(form)
     frames = [
-        *start,
+        *([mga.build_position(position)] if position and form == "mga" else []),
         *(messages.ephemerides[satellite] for satellite in snapshot.highest_first(position)),
         messages.joined_aux(),
         *messages.almanacs.values(),
@@ -99,7 +95,14 @@ def command(
         click.echo(
             f"Warning: no valid orbits of {', '.join(missing)} are in these files.", err=True
         )
-    write_output(output, b"".join(frames))
+    with writing(Path(port_at(output, 1) or output)) as stream:
+        # The clock is read only now, since opening a port or a pipe can take a while.
+        utc = chosen or datetime.now(UTC)
+        if form == "aid":
+            time = build_ini(catalog.leaps.to_gps(utc), _TIME_ACCURACY_S, position)
+        else:
+            time = mga.build_time(utc, catalog.leaps, _TIME_ACCURACY_S)
+        stream.write(b"".join([time, *frames]))
     predicted = sum(s.ephemeris.predicted for s in snapshot.satellites if s.ephemeris)
     share = f" ({predicted} predicted)" if predict else ""
     counts = f"{len(messages.ephemerides)} ephemerides{share} and {len(messages.almanacs)} almanacs"

@@ -4,7 +4,6 @@ import json
 import select
 import sys
 from collections.abc import Iterator
-from contextlib import nullcontext
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from alp.file import MAGIC, MAX_BYTES
-from server.errors import BadFileError, printable
+from server.cli import options
+from server.cli.files import reading
+from server.errors import BadFileError, FirstfixError, printable
 
 if TYPE_CHECKING:
     from server.ubx.describe import Message
@@ -27,8 +28,9 @@ _INTERRUPTED = 130
 @click.argument("file", type=click.Path(path_type=Path, readable=False), required=False)
 @click.option("--json", "in_json", is_flag=True, help="Print one JSON object a line.")
 @click.option("--summary", is_flag=True, help="Print only the summary, to standard output.")
+@options.baud
 def command(file: Path | None, in_json: bool, summary: bool) -> None:
-    """Print the UBX and NMEA messages in a capture or a pipe.
+    """Print the UBX and NMEA messages in a capture, a pipe or a serial port.
 
     FILE holds a receiver's bytes, as they are, gzipped or as hex text. Without it, or with -,
     standard input is decoded as it arrives. A summary follows on standard error.
@@ -38,7 +40,7 @@ def command(file: Path | None, in_json: bool, summary: bool) -> None:
     Examples:
       firstfix decode capture.ubx
       firstfix decode current_14d.alp
-      socat -u /dev/ttyUSB0,rawer,b9600 - | firstfix decode --json
+      firstfix decode /dev/ttyUSB0 --baud 9600 --json
     """
     from server.ubx.render import as_json, as_text
     from server.ubx.tally import Tally
@@ -99,13 +101,15 @@ def _pieces(path: Path | None, size: int) -> Iterator[bytes]:
     """Whatever has arrived, without waiting for more. An empty piece marks each pause."""
     try:
         stream: Any
-        with path.open("rb") if path else nullcontext(sys.stdin.buffer) as stream:
+        with reading(path) as stream:
             while piece := stream.read1(size):
                 yield piece
                 if _pauses(stream):
                     yield b""
     except OSError as error:
         raise BadFileError(error.strerror or "it cannot be read") from None
+    except FirstfixError as error:
+        raise BadFileError(str(error).removeprefix(f"{path}: ").rstrip(".")) from None
 
 
 def _pauses(stream: Any) -> bool:

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import click
 
+from server.ubx.framing import MAX_BAUD, MIN_BAUD
+
 config = click.option(
     "--config", type=click.Path(path_type=Path), metavar="FILE", help="A TOML file of settings."
 )
@@ -24,7 +26,16 @@ output = click.option(
     required=True,
     type=click.Path(path_type=Path),
     metavar="FILE",
-    help="Where to write, or - for standard output.",
+    help="A file, a serial port, or - for standard output.",
+)
+# `server.cli.files` looks it up when a file turns out to be a serial port.
+baud = click.option(
+    "--baud",
+    type=click.IntRange(MIN_BAUD, MAX_BAUD),
+    metavar="N",
+    expose_value=False,
+    callback=lambda context, _, value: context.meta.update(baud=value),
+    help="The speed, if a FILE is a serial port. The default is the speed that the port has.",
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
