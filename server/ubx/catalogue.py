@@ -1,14 +1,14 @@
 """Every message by name, and the layout that fits a frame."""
 
 from server.errors import FirstfixError, printable
-from server.ubx import ack, aid, cfg, inf, mga, mon, nav, rxm, tim
+from server.ubx import ack, aid, cfg, inf, mga, mga_flash, mon, nav, rxm, tim
 from server.ubx.framing import Frame, Sentence
 from server.ubx.layout import Layout
 from server.ubx.names import NAMES
 
 # Every layout in these modules is registered. If several fit a frame, the first declared is used.
 # Messages that share a key, as MGA's do, mark their first byte with `Field(..., only=(type,))`.
-_MODULES = (ack, aid, cfg, inf, mga, mon, nav, rxm, tim)
+_MODULES = (ack, aid, cfg, inf, mga, mga_flash, mon, nav, rxm, tim)
 
 _DECLARED = [v for module in _MODULES for v in vars(module).values() if isinstance(v, Layout)]
 _EMPTY_POLLS = {v.name: Layout(v.name, v.key, variant="poll") for v in _DECLARED if v.polled}
