@@ -24,6 +24,7 @@ Document = dict[str, Any]
 
 # Whether a comma is a decimal mark is settled by the horizontal coordinates.
 _WITHOUT_VOTE = "height", "z", *TEXT_AXES
+_MAX_TEXT = 40
 _LETTERS = {"easting": "E", "northing": "N"}
 
 
@@ -43,7 +44,19 @@ def read_point(
     """Coordinates in the order of `axes`, as numbers or as typed. The height may be left out."""
     given = list(zip(values, axes, strict=False))
     mark = decimal_mark([v for v, a in given if isinstance(v, str) and a not in _WITHOUT_VOTE])
-    return [str(v) if a in TEXT_AXES else read_coordinate(v, a, ddmm, mark) for v, a in given]
+    return [
+        _read_text(str(value), axis)
+        if axis in TEXT_AXES
+        else read_coordinate(value, axis, ddmm, mark)
+        for value, axis in given
+    ]
+
+
+def _read_text(text: str, axis: str) -> str:
+    """In an array, every text takes the room of the longest."""
+    if len(text) > _MAX_TEXT:
+        raise GeodesyError(f"{quoted(text)} is longer than {_MAX_TEXT} characters.", axis)
+    return text
 
 
 def read_in(system: System, values: Sequence[str | float], ddmm: bool = False) -> list[Any]:

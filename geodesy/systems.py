@@ -28,6 +28,7 @@ _HEIGHT = re.compile(
     re.IGNORECASE,
 )
 _EPOCH = re.compile(r"(.+?) *@ *((?:19|20)\d\d(?:\.\d+)?)")
+_ON_A_ROW = re.compile(r"(.+?) ?/ ?(EPSG:\d+)", re.IGNORECASE)
 _UTM = re.compile(r"(?:(.*?)[ /_]+)?UTM(?:[ :_]*(?:zone)?[ _]*(\d.*))?", re.IGNORECASE)
 
 
@@ -79,7 +80,7 @@ class System:
     def in_ecef(self) -> "System":
         if not self.is_plain:
             raise GeodesyError(f"ECEF goes with a datum alone, and not with {self.name}.")
-        return replace(self, form=Ecef(self.ellipsoid))
+        return replace(self, form=Ecef(_one_ellipsoid(self)))
 
 
 def get_system(key: DatumKey | System, corrected: bool = False) -> System:
@@ -106,7 +107,16 @@ def search_systems(text: str, limit: int) -> list[tuple[str, str]]:
 
 def _of(*rows: Datum, name: str = "") -> System:
     first = rows[0]
-    return System(name or first.code, rows, first.crs, first.ellipsoid, Form())
+    # The rows named "Indian" are for three datums.
+    crs = first.crs if all(row.ellipsoid == first.ellipsoid for row in rows) else None
+    return System(name or first.code, rows, crs, first.ellipsoid, Form())
+
+
+def _one_ellipsoid(system: System) -> Ellipsoid:
+    if any(row.ellipsoid != system.ellipsoid for row in system.rows):
+        codes = listed(row.code for row in system.rows)
+        raise GeodesyError(f"The rows of {system.name} differ in their ellipsoid. Choose {codes}.")
+    return system.ellipsoid
 
 
 def _by_text(text: str) -> System:
@@ -126,6 +136,8 @@ def _by_text(text: str) -> System:
         return replace(_by_text("WGS84"), name="MGRS", form=Mgrs())
     if found := _UTM.fullmatch(text):
         return _in_utm(found[1], found[2])
+    if found := _ON_A_ROW.fullmatch(text):
+        return _on_a_row(_by_text(found[1]), _by_text(found[2]))
     if "=" in text:
         return _by_proj_string(text) if is_proj_string(text) else _of(get_datum(text))
     if code := registry_code(text) or _code_named(text):
@@ -142,11 +154,20 @@ def _in_utm(datum: str | None, zone: str | None) -> System:
     base = _by_text(datum or "WGS84")
     if not base.form.is_degrees:
         raise GeodesyError(f"UTM goes with a datum, and {quoted(datum)} is not one.")
-    form = zone_grid(base.ellipsoid, parse_zone(zone)) if zone else Utm(base.ellipsoid)
+    ellipsoid = _one_ellipsoid(base)
+    form = zone_grid(ellipsoid, parse_zone(zone)) if zone else Utm(ellipsoid)
     name = form.name if base.is_wgs84 else f"{base.name}/{form.name}"
     if zone and base.is_wgs84 and form.zone:
         form.code = f"EPSG:{(32600 if form.zone > 0 else 32700) + abs(form.zone)}"
     return replace(base, name=name, form=form)
+
+
+def _on_a_row(base: System, grid: System) -> System:
+    """An EPSG grid whose datum is shifted by one row, or by custom parameters."""
+    fits = base.crs == grid.crs if base.crs else abs(base.ellipsoid.a_m - grid.ellipsoid.a_m) < 1
+    if not (base.datum and base.is_plain and fits):
+        raise GeodesyError(f"{base.name} is not one row or custom datum that fits {grid.title}.")
+    return replace(grid, name=f"{base.name}/{grid.name}", rows=base.rows, crs=base.crs)
 
 
 def _with_height(base: System, vertical: "CRS") -> System:

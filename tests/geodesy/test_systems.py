@@ -67,6 +67,13 @@ def test_a_code_or_an_index_is_its_own_row_everywhere():
     assert chosen(convert("NAS-L", "WGS84", 61.2, -149.9)) == []
 
 
+@pytest.mark.parametrize("row", ["OGB-A", "ellipsoid=Airy 1830,dx=371,dy=-112,dz=434"])
+def test_a_grid_can_be_held_to_one_row(row):
+    in_two_steps = convert("OSGB36", "BNG", *convert("WGS84", "OGB-A", 57, -4).coordinates)
+    at_once = convert("WGS84", f"{row}/EPSG:27700", 57, -4)
+    assert at_once.coordinates == pytest.approx(in_two_steps.coordinates, abs=1e-4)
+
+
 def test_every_everyday_name_and_outline_stands_for_something():
     for name, meaning in tables.everyday_names().items():
         system, meant = get_system(name), get_system(meaning)
@@ -134,6 +141,8 @@ def test_towgs84_has_position_vector_rotations(program):
         ("+ellps=airy +towgs84=375,-111", "three or seven"),
         ("+proj=longlat +ellps=airy +nadgrids=a.gsb", "not taken"),
         ("+proj=geocent +datum=WGS84 +units=km", "Only a map projection"),
+        ("Indian/UTM", "differ in their ellipsoid"),
+        ("TOY-A/EPSG:27700", "not one row"),
         ("OSGB63", "OSGB36"),
         ("WGS84+EPSG:27700", "one kind of height"),
     ],

@@ -48,6 +48,7 @@ def test_zones_and_references_with_or_without_spaces(firstfix, source, typed):
         ([*BRITISH, "--ddmm", "451010", "289386"], "--ddmm"),
         (["convert", "--from", "2263", "--to", "0", "984250m", "194305m"], "US survey foot"),
         (["convert", "--from", "MGRS", "--to", "0", "32TMT", "6710", "536"], "not an MGRS"),
+        (["convert", "--from", "MGRS", "--to", "0", "3" * 41], "longer than 40"),
         (["convert", "--from", "UTM", "--to", "0", "467105", "5236927", "5"], "not a UTM zone"),
     ],
 )
