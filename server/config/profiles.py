@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
-import geodesy
 from server.ubx import catalogue
+from server.ubx.generations import Protocol
 
 # What a receiver sends each epoch unless told otherwise.
 DEFAULT_MESSAGES = dict.fromkeys(("GGA", "GLL", "GSA", "GSV", "RMC", "VTG"), 1)
@@ -16,6 +16,14 @@ Platform = Literal[
     "portable", "stationary", "pedestrian", "automotive", "sea",
     "airborne-1g", "airborne-2g", "airborne-4g",
 ]  # fmt: skip
+
+
+class ReceiverDatum(Struct, frozen=True):
+    """`index` is the firmware's number for it. `figures` are None if CFG-DAT cannot take them."""
+
+    code: str
+    index: int | None
+    figures: dict[str, float] | None
 
 
 class Sbas(Struct, frozen=True, forbid_unknown_fields=True):
@@ -66,6 +74,8 @@ class Profile(Struct, frozen=True, forbid_unknown_fields=True):
     time_pulse: TimePulse | None = None
     time_mode: TimeMode | None = None
     week_rollover: Annotated[int, Meta(ge=1024, le=9999)] | None = None
+    autonomous: bool | None = None
+    protocol: Protocol | None = None
     save: bool | None = None
     # These keys are always refused. They are declared so that the error can say why.
     baud: Any = None
@@ -75,15 +85,31 @@ class Profile(Struct, frozen=True, forbid_unknown_fields=True):
         if self.baud is not None or self.port is not None:
             raise ValueError("a profile cannot change a receiver's port: that would cut the link")
         try:
-            if self.datum is not None and geodesy.get_datum(self.datum).index is None:
-                geodesy.cfg_dat(self.datum)
-            rates = self.rates
-        except (geodesy.GeodesyError, catalogue.UnknownMessageError) as error:
+            _, rates = self.receiver_datum, self.rates
+        except catalogue.UnknownMessageError as error:
             raise ValueError(str(error).rstrip(".")) from None
         for name in rates:
             if name.startswith(_NOT_PERIODIC):
                 raise ValueError(f"messages: {name} is not sent periodically")
 
     @property
+    def receiver_datum(self) -> ReceiverDatum | None:
+        return None if self.datum is None else _look_up(self.datum)
+
+    @property
     def rates(self) -> dict[str, int]:
         return {catalogue.canonical(name): rate for name, rate in (self.messages or {}).items()}
+
+
+def _look_up(key: str | int | dict[str, Any]) -> ReceiverDatum:
+    # The bridge reads these types too, and has no room for NumPy and pyproj.
+    import geodesy
+
+    datum = None
+    try:
+        datum = geodesy.get_datum(key)
+        return ReceiverDatum(datum.code, datum.index, geodesy.cfg_dat(datum))
+    except geodesy.GeodesyError as error:
+        if datum is None or datum.index is None:
+            raise ValueError(str(error).rstrip(".")) from None
+        return ReceiverDatum(datum.code, datum.index, None)

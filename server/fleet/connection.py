@@ -4,11 +4,12 @@ import random
 from collections.abc import Callable
 from math import inf
 
+from server.aiding.outcome import Outcome
 from server.config import Listener, Settings
+from server.datums import to_wgs84
 from server.fleet.admission import Admission, Identity
 from server.links.hello import Hello
 from server.links.link import Link
-from server.session.flashing import STOP
 from server.session.profiles import profile_for
 from server.session.receiver import Receiver
 from server.session.session import Policy, Session
@@ -30,7 +31,13 @@ class Connection:
     """
 
     def __init__(
-        self, link: Link, state: State, settings: Settings, admission: Admission, join: Join
+        self,
+        link: Link,
+        state: State,
+        settings: Settings,
+        admission: Admission,
+        join: Join,
+        on_outcome: Callable[[Outcome], None],
     ) -> None:
         self.link = link
         self.identity: Identity | None = None
@@ -41,6 +48,8 @@ class Connection:
         self._settings = settings
         self._admission = admission
         self._join = join
+        self._on_outcome = on_outcome
+        self._hello = Hello()
         self._wire = Wire(link.end.baud or settings.baud)
         # While the receiver is being loaded: it, the end of the wait, and what it has sent.
         self._loading: Receiver | None = None
@@ -58,7 +67,7 @@ class Connection:
         self.identity = self._admission.identify(hello, self.link.end)
         self.link.name = self.identity.id
         self.session, self._wire.baud = None, hello.baud or self._wire.baud
-        self._early = data
+        self._hello, self._early = hello, data
         receiver, loaded = self._join(self, self.identity)
         if loaded:
             self.start(receiver)
@@ -77,7 +86,14 @@ class Connection:
             accuracy_s = settings.clock_accuracy_s + settings.link_delay_s
             # Links that began together should not all be refreshed together.
             refresh_s = settings.refresh_interval_s * random.uniform(0.7, 1)
-            policy = Policy(accuracy_s, refresh_s, profile_for(receiver.id, settings.profiles))
+            policy = Policy(
+                accuracy_s,
+                refresh_s,
+                profile_for(receiver.id, settings.profiles),
+                self._hello.protocol,
+                to_wgs84=to_wgs84,
+                on_outcome=self._on_outcome,
+            )
             self.session = Session(receiver, self._wire, policy, now_s)
         self.session.watcher.unix_lead_s = clock.now().timestamp() - now_s
         self.serve_alp()
@@ -120,8 +136,10 @@ class Connection:
             self.link.wake_at(self._load_s)
 
     def on_close(self, cause: str) -> None:
-        if self.session and self.session.flashing.busy and not self.link.closing:
-            self._write(STOP)
+        if self.session and self.session.flashing.parting and not self.link.closing:
+            self._write(self.session.flashing.parting)
+        if self.session:
+            self.session.close(self._state.clock.monotonic())
         self.session = None
         for listener in list(self.close_listeners):
             listener(cause)
@@ -132,6 +150,8 @@ class Connection:
             return
         # A peer that has stopped sending still gets the aiding that is under way. It could not
         # acknowledge a download.
+        if link.peer_done:
+            session.expect_nothing()
         if not (link.peer_done and session.flashing.download):
             snapshot = self._state.snapshot(clock.now())
             # The clock is read again, since building a snapshot takes time.

@@ -2,6 +2,7 @@
 
 import asyncio
 
+from server.aiding.outcome import STATES, Outcome
 from server.aiding.snapshot import SATELLITES_FOR_A_FIX
 from server.config import Settings
 from server.errors import LinkError
@@ -20,6 +21,8 @@ class Fleet:
     def __init__(self, state: State, settings: Settings, registry: Registry) -> None:
         self.registry = registry
         self.connections: set[Connection] = set()
+        # This node's pushes by how they ended, those to anonymous links included.
+        self.pushes = dict.fromkeys(STATES, 0)
         self.census = Census(settings, state.clock)
         self.switchboard = Switchboard(self.census, self._connect)
         self._state = state
@@ -29,6 +32,7 @@ class Fleet:
         self._tokens = state.tokens
         self._alp_digest: str | None = None
         self._formats_ready = 0
+        self._predicted: frozenset[tuple[str, int]] = frozenset()
         state.listeners.append(self._review)
         state.warning_sources.append(self.census.warnings)
 
@@ -45,11 +49,14 @@ class Fleet:
 
     def _connect(self, link: Link) -> Connection:
         connection = Connection(
-            link, self._state, self._settings, self._admission, self.registry.join
+            link, self._state, self._settings, self._admission, self.registry.join, self._count
         )
         self.connections.add(connection)
         connection.close_listeners.append(lambda _: self.connections.discard(connection))
         return connection
+
+    def _count(self, outcome: Outcome) -> None:
+        self.pushes[outcome.state] += 1
 
     async def _watch(self) -> None:
         """An AlmanacPlus file can begin or expire with no change to the data."""
@@ -74,8 +81,13 @@ class Fleet:
         ready = snapshot.ready + (len(snapshot.aid.ephemerides) >= SATELLITES_FOR_A_FIX)
         served = state.shelf.served(state.gps_now()) if self._settings.alpsrv else None
         digest = served.file.sha256 if served else None
-        if digest != self._alp_digest or ready > self._formats_ready:
+        # A broadcast ephemeris that takes the place of a predicted one goes out at once.
+        bettered = (self._predicted - snapshot.predicted) & snapshot.positions_m.keys()
+        self._predicted = snapshot.predicted
+        if digest != self._alp_digest or ready > self._formats_ready or bettered:
             for connection in list(self.connections):
+                if bettered and connection.session:
+                    connection.session.push.refresh(state.clock.monotonic())
                 if digest != self._alp_digest:
                     connection.serve_alp()
                 connection.transmit_soon()

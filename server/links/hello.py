@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from server.config.links import ID_RULE, is_receiver_id
 from server.errors import LinkError
 from server.ubx.framing import MAX_BAUD, MIN_BAUD
+from server.ubx.generations import Protocol
 
 MAX_HELLO_BYTES = 512
+_PROTOCOLS: dict[str, Protocol] = {"aid": "aid", "mga": "mga"}
 _KEYWORD = b"firstfix"
 # Banners often start with a line break, and editors add a byte-order mark.
 _LEADING = b"\r\n\t \0\xef\xbb\xbf"
@@ -22,6 +24,9 @@ class Hello:
     id: str | None = None
     token: str | None = field(default=None, repr=False)
     baud: int | None = None
+    protocol: Protocol | None = None
+    # What `firstfix bridge` says of itself.
+    bridge: str | None = None
 
 
 def read_hello(start: bytes) -> tuple[Hello, bytes] | None:
@@ -51,4 +56,8 @@ def _parse(line: bytes) -> Hello:
         raise LinkError(f"the hello line's id must be {ID_RULE}")
     if baud is not None and not (baud.isdecimal() and MIN_BAUD <= int(baud) <= MAX_BAUD):
         raise LinkError(f"the hello line's baud must be from {MIN_BAUD} to {MAX_BAUD}")
-    return Hello(name, values.get("token"), int(baud) if baud else None)
+    protocol = _PROTOCOLS.get(values.get("protocol", "").lower())
+    if "protocol" in values and not protocol:
+        raise LinkError("the hello line's protocol must be aid or mga")
+    speed = int(baud) if baud else None
+    return Hello(name, values.get("token"), speed, protocol, values.get("bridge"))

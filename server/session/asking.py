@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Literal
 
+from server.session.hearing import Hearing
 from server.ubx import ack
 from server.ubx.framing import SYNC, Frame, Packet, Sentence
 
@@ -23,10 +24,16 @@ Verdict = Literal["ack", "nak", "answered", "no answer"]
 
 @dataclass(slots=True)
 class Question:
-    """`message` is a whole frame or sentence. With no `on_done` nothing is awaited."""
+    """`message` is a whole frame or sentence. With no `on_done` nothing is awaited.
+
+    It is sent up to `tries` times, but only once to a receiver that has answered nothing.
+    """
 
     message: bytes
     on_done: Callable[[Verdict, bytes, float], None] | None = None
+    topic: str = ""
+    tries: int = 1
+    on_sent: Callable[[], None] | None = None
     answers: list[bytes] = field(default_factory=list)
 
     @property
@@ -43,9 +50,11 @@ class Question:
 
 
 class Asking:
-    __slots__ = ("_deadline_s", "_patience_s", "_queue", "current")
+    __slots__ = ("_deadline_s", "_hearing", "_patience_s", "_queue", "_told", "current")
 
-    def __init__(self, patience_s: float) -> None:
+    def __init__(self, patience_s: float, hearing: Hearing) -> None:
+        self._hearing = hearing
+        self._told: list[bytes] = []
         self.current: Question | None = None
         self._queue: deque[Question] = deque()
         self._patience_s = patience_s
@@ -53,7 +62,25 @@ class Asking:
 
     @property
     def due_s(self) -> float:
+        if self._told:
+            return -inf
         return self._deadline_s if self.current else -inf if self._queue else inf
+
+    @property
+    def told(self) -> int:
+        return len(self._told)
+
+    def tell(self, poll: bytes) -> None:
+        """Sends a poll that gets no ACK, so it need not wait for the current question."""
+        if poll not in self._told:
+            self._told.append(poll)
+
+    def drop(self, topic: str) -> None:
+        """Forgets these questions, without a verdict."""
+        self._queue = deque(question for question in self._queue if question.topic != topic)
+        if self.current and self.current.topic == topic:
+            # Its ACK may still come, and must not be taken for the next question's.
+            self.current.on_done, self.current.tries = None, 1
 
     def ask(self, question: Question, first: bool = False) -> bool:
         """False if too many are waiting."""
@@ -67,13 +94,20 @@ class Asking:
             self._finish("no answer", now_s)
 
     def next_message(self, now_s: float) -> bytes | None:
-        if self.current and now_s >= self._deadline_s:
-            self._finish("answered" if self.current.answers else "no answer", now_s)
+        if self._told:
+            return self._told.pop(0)
+        if (late := self.current) and now_s >= self._deadline_s:
+            if late.tries > 1 and not late.answers and self._hearing.answers:
+                late.tries, self._deadline_s = late.tries - 1, now_s + self._patience_s
+                return late.message
+            self._finish("answered" if late.answers else "no answer", now_s)
         if self.current or not self._queue:
             return None
         question = self._queue.popleft()
         if question.on_done:
             self.current, self._deadline_s = question, now_s + self._patience_s
+        if question.on_sent:
+            question.on_sent()
         return question.message
 
     def on_packet(self, packet: Frame | Sentence, now_s: float) -> None:

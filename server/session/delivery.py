@@ -1,81 +1,115 @@
-"""One run of aiding, in the messages that the receiver's generation takes."""
+"""One push on its way: each message's tries, and what the receiver made of it.
 
-from collections import deque
-from collections.abc import Callable
-from datetime import datetime
-from zlib import crc32
+A subclass writes the conversation as one generator, which yields a frame to send it and None to
+wait. `mga_delivery` and `aid_delivery` are the two.
+"""
 
-from server.aiding import aid, mga
-from server.aiding.snapshot import SATELLITES_FOR_A_FIX, Snapshot
-from server.session.receiver import Receiver
+from collections import Counter
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from math import inf
+from typing import Literal
 
-# When a message of so many bytes would have reached the receiver if written now.
-Arrival = Callable[[int], datetime]
+from server.aiding.outcome import Outcome
+from server.aiding.snapshot import SATELLITES_FOR_A_FIX
+from server.session.contents import Contents, Moment, Step
+from server.session.hearing import Hearing
+from server.ubx.framing import Frame
+
+TRIES = 3
+LOST = "no answer came"
+
+Talk = Generator[bytes | None, None, None]
+
+
+@dataclass(eq=False, slots=True)
+class Message:
+    """`fate` is None unless there is a way to learn it. "refused" is final, "put off" is not."""
+
+    step: Step
+    frame: bytes = b""
+    tries: int = 0
+    fate: Literal["accepted", "refused", "put off", "lost"] | None = None
+    reason: str = LOST
+
+    @property
+    def is_due(self) -> bool:
+        return self.fate in ("put off", "lost") and self.tries < TRIES
 
 
 class Delivery:
-    """A `whole` delivery is time, ephemerides, health and almanacs. Any other is new ephemerides.
+    """`head` counts the frames still to go before the receiver has enough for a fix.
 
-    Each frame is looked up when its turn comes, so one that has expired meanwhile is left out.
-    `head` counts the frames still to go before the receiver has enough for a fix.
+    `sent_s` is when every message had been sent once. `done` is set when nothing more is awaited.
     """
 
-    def __init__(
-        self, receiver: Receiver, snapshot: Snapshot, accuracy_s: float, whole: bool, now_s: float
-    ) -> None:
-        self.whole = whole
-        self.is_mga = receiver.takes_mga
-        self.head = (1 + SATELLITES_FOR_A_FIX) * whole
-        self.time_frame = b""
-        self._form = "mga" if self.is_mga else "aid"
-        self._receiver = receiver
-        self._accuracy_s = accuracy_s
-        self._marks: list[bytes] = []
-        # A step has a kind, a constellation, and a satellite's number or a frame's index.
-        self._steps: deque[tuple[str, str, int]] = deque()
-        if whole:
-            receiver.sent = b""
-            self._steps += [("time", "", 0), ("position", "", 0)]
-        order = snapshot.highest_first(receiver.position_at(now_s))
-        self._steps += (("ephemeris", *satellite) for satellite in order)
-        if whole:
-            ready = snapshot.messages(self._form)
-            for gnss, frames in ready.aux.items():
-                self._steps += (("aux", gnss, at) for at in range(len(frames)))
-            self._steps += (("almanac", *satellite) for satellite in ready.almanacs)
+    def __init__(self, contents: Contents, hearing: Hearing, moment: Moment) -> None:
+        self.contents = contents
+        self.whole = contents.whole
+        self.head = (1 + SATELLITES_FOR_A_FIX) * contents.whole
+        self.messages = [Message(step) for step in contents.steps(moment.snapshot, moment.now_s)]
+        self.due_s = -inf
+        self.sent_s: float | None = None
+        self.done = False
+        # Set when a push that has no time finds that the receiver has none either.
+        self.needs_time = False
+        # The fates as they stand after each round of sending.
+        self.rounds = 0
+        self._hearing = hearing
+        self._moment = moment
+        self._talk = self._converse()
 
-    def next_frame(self, snapshot: Snapshot, now_s: float, arrival: Arrival) -> bytes | None:
-        """None at the end."""
-        while self._steps:
-            kind, gnss, number = self._steps.popleft()
-            if kind in ("time", "position"):
-                frame = None if snapshot.clock_fault else self._ini(kind, snapshot, now_s, arrival)
-            else:
-                frame = self._ready_frame(kind, gnss, number, snapshot.messages(self._form))
-            if frame:
-                self.head = max(0, self.head - 1)
-                return frame
-        self._receiver.sent = b"".join(self._marks)
-        return None
-
-    def _ini(self, kind: str, snapshot: Snapshot, now_s: float, arrival: Arrival) -> bytes | None:
-        position = self._receiver.position_at(now_s)
-        if kind == "position":
-            return mga.build_position(position) if position and self.is_mga else None
-        if self.is_mga:
-            return mga.build_time(arrival(mga.TIME_BYTES), snapshot.leaps, self._accuracy_s)
-        time = snapshot.leaps.to_gps(arrival(aid.INI_BYTES))
-        self.time_frame = aid.build_ini(time, self._accuracy_s, position)
-        return self.time_frame
-
-    def _ready_frame(self, kind: str, gnss: str, number: int, ready: aid.Messages) -> bytes | None:
-        if self.is_mga and gnss not in (self._receiver.gnss or ["gps"]):
+    def next_frame(self, moment: Moment) -> bytes | None:
+        self._moment, self.due_s = moment, -inf
+        try:
+            return next(self._talk)
+        except StopIteration:
+            self.done = True
             return None
-        if kind == "aux":
-            frames = ready.aux.get(gnss, ())
-            return frames[number] if number < len(frames) else None
-        if kind == "almanac":
-            return ready.almanacs.get((gnss, number))
-        if frame := ready.ephemerides.get((gnss, number)):
-            self._marks.append(crc32(frame).to_bytes(4))
-        return frame if frame and self._marks[-1] not in (self._receiver.sent or b"") else None
+
+    def on_frame(self, frame: Frame) -> None:
+        """Takes an acknowledgement, or the answer to a poll."""
+        raise NotImplementedError
+
+    def held(self) -> bytes:
+        """The marks of the ephemerides that need no second push."""
+        missing = {m.step for m in self.messages if m.fate in ("put off", "lost")}
+        return b"".join(mark for step, mark in self.contents.marks.items() if step not in missing)
+
+    def outcome(self, now_s: float) -> Outcome:
+        sent = [message for message in self.messages if message.tries]
+        # Only orbits make a push a success. The time alone does not.
+        accepted = [m for m in sent if m.fate == "accepted"]
+        useful = any(m.step.kind not in ("time", "position") for m in accepted)
+        refused = [m for m in sent if m.reason != LOST and m.fate != "accepted"]
+        failed = refused or [m for m in sent if m.fate == "lost"]
+        reason = Counter(m.reason for m in failed).most_common(1)[0][0] if failed else None
+        if not self.done:
+            reason = reason or "it was cut off"
+        counts = len(sent), len(accepted), now_s
+        if useful:
+            return Outcome("partial" if reason else "confirmed", reason, *counts)
+        return Outcome("rejected" if refused else "unconfirmed", reason or LOST, *counts)
+
+    def _converse(self) -> Talk:
+        raise NotImplementedError
+
+    def _make(self, message: Message) -> bytes | None:
+        """Counts a try, unless there is nothing to send any longer."""
+        if not (frame := self.contents.frame(message.step, self._moment)):
+            message.fate, message.tries = None, 0
+            return None
+        message.frame = frame
+        message.tries += 1
+        self.head = max(0, self.head - 1)
+        return frame
+
+    def _wait(self, until: Callable[[], object], limit_s: float | None = None) -> Talk:
+        """By default, for as long as an answer can take."""
+        start_s = self._moment.now_s
+        while not until():
+            self.due_s = start_s + (self._hearing.patience_s if limit_s is None else limit_s)
+            if self._moment.now_s >= self.due_s:
+                self.due_s = -inf
+                return
+            yield None

@@ -3,8 +3,16 @@
 from math import inf
 
 from server.aiding.snapshot import SATELLITES_FOR_A_FIX, Snapshot
-from server.session.delivery import Arrival, Delivery
+from server.session.aid_delivery import AidDelivery
+from server.session.contents import Contents, Moment
+from server.session.delivery import Delivery
+from server.session.diagnosis import Diagnosis
+from server.session.hearing import Hearing
+from server.session.mga_delivery import MgaDelivery
+from server.session.policy import Policy
 from server.session.receiver import Receiver
+from server.ubx import nav
+from server.ubx.framing import Frame, encode_frame
 
 # A cold receiver asks about once a second until it has a fix, and indoors that is for ever. The
 # pause between pushes doubles while it keeps asking, since each costs 5 kB of its data plan.
@@ -16,54 +24,81 @@ _EPOCH_S = 1.5
 # A receiver whose fix stays lost for this long may have restarted silently, so it is aided. That
 # happens once in ten minutes at most, since the cause may be just a tunnel.
 _LOST_S = 5.0
-# If the receiver acknowledges MGA frames, at most this many are sent ahead of its answers.
-_WINDOW = 8
-_ACK_S = 2.0
+# Ephemerides that the line lost at every try go once more after this long, in a push of their own.
+_FOLLOW_UP_S = 30.0
+_POLL_STATUS = encode_frame(nav.STATUS.key, b"")
+_KNOWS_TIME = nav.FixFlags.WEEK_SET | nav.FixFlags.TOW_SET
 
 
 class Push:
     def __init__(
-        self, receiver: Receiver, accuracy_s: float, refresh_s: float, now_s: float
+        self,
+        receiver: Receiver,
+        policy: Policy,
+        hearing: Hearing,
+        diagnosis: Diagnosis,
+        now_s: float,
     ) -> None:
         self.delivery: Delivery | None = None
         self._receiver = receiver
-        self._accuracy_s = accuracy_s
-        self._refresh_s = refresh_s or inf
+        self._policy = policy
+        self._hearing = hearing
+        self._diagnosis = diagnosis
+        self._refresh_s = policy.refresh_s or inf
         self._refresh_due_s = self._lost_due_s = inf
         self._wanted_s = now_s + _EPOCH_S * bool(receiver.fix and receiver.sent)
-        self._asked_s = self._ended_s = self._ack_due_s = -inf
+        self._asked_s = self._ended_s = -inf
         self._pause_s = _FIRST_PAUSE_S
-        self._begun = self._starved = self._fix = False
-        self._in_flight: int | None = None
+        self._begun = self._starved = self._fix = self._following_up = False
+        # Set while a whole push is due that no fix makes needless.
+        self._owed = False
+        # While the receiver is asked whether it has restarted: the end of the wait for the answer.
+        self._status_due_s: float | None = None
+        self._still_holds = False
 
     @property
     def due_s(self) -> float:
-        if not self.delivery:
-            return min(self._wanted_s, self._lost_due_s, self._refresh_due_s)
-        return self._ack_due_s if (self._in_flight or 0) >= _WINDOW else -inf
+        if self.delivery:
+            return self.delivery.due_s
+        if self._status_due_s is not None:
+            return self._status_due_s
+        refresh_s = inf if self._owed or not self._begun else self._refresh_due_s
+        return min(self._wanted_s, self._lost_due_s, refresh_s)
 
     @property
     def idle(self) -> bool:
-        return not self.delivery and self._wanted_s == inf
+        """Whether everything has been sent once."""
+        return self._wanted_s == inf and not (self.delivery and self.delivery.sent_s is None)
+
+    @property
+    def awaits_status(self) -> bool:
+        return self._status_due_s is not None
 
     def is_urgent(self, now_s: float) -> bool:
         return self.delivery.head > 0 if self.delivery else self._wanted_s <= now_s
+
+    def wake(self) -> None:
+        """Something has come that a delivery may be waiting for."""
+        if self.delivery:
+            self.delivery.due_s = -inf
 
     def on_request(self, now_s: float) -> None:
         if now_s - self._asked_s > _QUIET_S:
             self._pause_s = _FIRST_PAUSE_S
         self._asked_s, self._fix = now_s, False
+        delivery = self.delivery
         if not self._begun:
             self._wanted_s = now_s
-        elif self._wanted_s == inf and not (self.delivery and self.delivery.whole):
+        elif self._wanted_s == inf and not (delivery and delivery.whole and not delivery.sent_s):
             self._wanted_s = max(now_s, self._ended_s + self._pause_s)
             self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S)
 
     def on_boot(self, now_s: float) -> None:
         """The receiver has restarted, and has lost what it was sent before."""
         self._pause_s = _FIRST_PAUSE_S
-        if self.delivery:
+        if self.delivery and not self.delivery.sent_s:
             self._ended_s = now_s - _FIRST_PAUSE_S
+        self.stop(now_s)
         self.start_over(max(now_s, self._ended_s + _FIRST_PAUSE_S))
 
     def on_fix(self, fix: bool, now_s: float) -> None:
@@ -74,15 +109,32 @@ class Push:
         self._fix = fix
         if not self._begun:
             self._wanted_s = now_s
-        elif fix:
+        elif fix and not self._owed:
             # The receiver has a fix, so an earlier request needs no answer.
             self._pause_s, self._starved, self._wanted_s = _FIRST_PAUSE_S, False, inf
 
-    def on_ack(self, now_s: float) -> None:
-        self._in_flight, self._ack_due_s = max(0, (self._in_flight or 0) - 1), now_s + _ACK_S
+    def on_status(self, frame: Frame, now_s: float) -> None:
+        """A receiver that has been running since its last whole push still holds it."""
+        aided_s = self._receiver.aided_s
+        if aided_s is not None and nav.STATUS.matches(frame):
+            v = nav.STATUS.decode(frame.payload)
+            running = v["msss"] / 1000 >= now_s - aided_s
+            self._still_holds = running and v["flags"] & _KNOWS_TIME == _KNOWS_TIME
+            self._status_due_s = now_s
+
+    def refresh(self, now_s: float) -> None:
+        """Send the ephemerides that have changed, as soon as any push under way has ended."""
+        self._refresh_due_s = now_s
 
     def start_over(self, time_s: float) -> None:
-        self.delivery, self._wanted_s, self._receiver.sent = None, time_s, b""
+        """Drops the push under way, and whatever the receiver was thought to hold."""
+        self.delivery, self._wanted_s, self._owed, self._status_due_s = None, time_s, True, None
+        self._receiver.sent, self._receiver.aided_s = b"", None
+
+    def stop(self, now_s: float) -> None:
+        """Ends the push under way with what is known of it."""
+        if delivery := self.delivery:
+            self._conclude(delivery, now_s)
 
     def on_snapshot(self, snapshot: Snapshot, now_s: float) -> None:
         """A receiver that came while there were no orbits gets them when they arrive."""
@@ -90,35 +142,71 @@ class Push:
             self._starved = False
             self.start_over(now_s)
 
-    def next_frame(self, snapshot: Snapshot, now_s: float, arrival: Arrival) -> bytes | None:
+    def next_frame(self, moment: Moment) -> bytes | None:
+        now_s = moment.now_s
         if now_s < self.due_s:
             return None
-        if (self._in_flight or 0) >= _WINDOW:
-            self._in_flight = None  # it has stopped acknowledging, so the baud rate alone paces
-        delivery = self.delivery = self.delivery or self._begin(snapshot, now_s)
-        if frame := delivery.next_frame(snapshot, now_s, arrival):
-            if delivery.is_mga and self._in_flight is not None:
-                self._in_flight, self._ack_due_s = self._in_flight + 1, now_s + _ACK_S
-            return frame
-        self.delivery, self._refresh_due_s = None, now_s + self._refresh_s
-        if delivery.whole:
-            self._ended_s = now_s
-        return None
+        if not self.delivery and self._should_ask_first(now_s):
+            self._status_due_s = now_s + self._hearing.patience_s
+            return _POLL_STATUS
+        delivery = self.delivery = self.delivery or self._begin(moment)
+        rounds, frame = delivery.rounds, delivery.next_frame(moment)
+        if delivery.whole and delivery.sent_s:
+            self._ended_s = delivery.sent_s
+        if delivery.rounds > rounds == 0:
+            self._diagnosis.on_fates(delivery.messages, now_s)
+        if delivery.done:
+            self._conclude(delivery, now_s)
+        return frame
 
     def _is_enough(self, snapshot: Snapshot) -> bool:
         if self._receiver.takes_mga:
             return snapshot.ready
         return len(snapshot.aid.ephemerides) >= SATELLITES_FOR_A_FIX
 
-    def _begin(self, snapshot: Snapshot, now_s: float) -> Delivery:
-        receiver, wanted = self._receiver, now_s >= min(self._wanted_s, self._lost_due_s)
-        whole = wanted and not (self._fix and receiver.sent)
+    def _is_wanted(self, now_s: float) -> bool:
+        return now_s >= min(self._wanted_s, self._lost_due_s)
+
+    def _should_ask_first(self, now_s: float) -> bool:
+        unsure = self._receiver.aided_s is not None and not self._fix
+        return unsure and self._status_due_s is None and self._is_wanted(now_s)
+
+    def _begin(self, moment: Moment) -> Delivery:
+        receiver, policy, now_s = self._receiver, self._policy, moment.now_s
+        wanted = self._is_wanted(now_s)
+        whole = wanted and not ((self._fix or self._still_holds) and receiver.sent)
+        self._status_due_s, self._still_holds = None, False
         if wanted:
-            self._wanted_s, self._lost_due_s, self._begun = inf, inf, True
+            self._wanted_s, self._lost_due_s, self._begun, self._owed = inf, inf, True, False
+            self._ended_s = now_s if whole or not self._fix else self._ended_s
         if whole:
-            self._starved = not self._is_enough(snapshot)
+            receiver.sent, receiver.aided_s = b"", None
             receiver.counts["pushes"] += 1
-            receiver.note(
-                "Not aided: there are too few orbits" if self._starved else "Aided", now_s
-            )
-        return Delivery(receiver, snapshot, self._accuracy_s, whole, now_s)
+            self._starved = not self._is_enough(moment.snapshot)
+            if self._starved:
+                receiver.note("Not aided: there are too few orbits", now_s)
+                receiver.delivery = None
+        self._begun_s, self._refresh_due_s = now_s, now_s + self._refresh_s
+        contents = Contents(receiver, policy.time_accuracy_s if policy.send_time else None, whole)
+        if contents.is_mga:
+            return MgaDelivery(contents, self._hearing, moment)
+        stranger = receiver.generation is None and receiver.fix is None and not receiver.protocol
+        return AidDelivery(contents, self._hearing, moment, listen=stranger)
+
+    def _conclude(self, delivery: Delivery, now_s: float) -> None:
+        receiver, outcome = self._receiver, delivery.outcome(now_s)
+        self.delivery = None
+        if delivery.sent_s is not None and not (delivery.whole and outcome.state == "rejected"):
+            receiver.sent = delivery.held()
+        if outcome.sent and not self._starved:
+            receiver.record(outcome, delivery.whole, talks=self._hearing.sends)
+            self._policy.on_outcome(outcome)
+        if delivery.whole and delivery.done and outcome.state == "confirmed" and not self._starved:
+            receiver.aided_s = self._begun_s
+        lost = outcome.state == "partial" and any(m.fate == "lost" for m in delivery.messages)
+        unkept = outcome.state == "partial" and not delivery.contents.is_mga
+        self._following_up = (lost or unkept) and not self._following_up
+        if self._following_up:
+            self._refresh_due_s = min(self._refresh_due_s, now_s + _FOLLOW_UP_S)
+        if delivery.needs_time and not delivery.whole:
+            self.start_over(now_s)

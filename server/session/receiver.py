@@ -7,14 +7,18 @@ from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 from alp import AlpFile, Overlay
-from server.aiding.almanacplus import FIRST_WITHOUT_ALP, HALTED
+from server.aiding.almanacplus import HALTED
+from server.aiding.outcome import Outcome
+from server.aiding.problems import PROBLEMS
 from server.orbits.gnsstime import DAY_S, format_utc
+from server.ubx.generations import NEWEST, Generation, Protocol, generation_of
 from server.ubx.ini import Position
 
 _MAX_SPEED_MPS, _MAX_AIRBORNE_SPEED_MPS = 50.0, 500.0
 # With more doubt than this, a position says little about which satellites are up.
 _USELESS_M = 3_000_000.0
 _MAX_EVENTS = 20
+_DELIVERY_FORMAT = 1
 _COLUMNS = ("fix", "generation", "ttff_s", "sent", "flash", "flash_ends")
 _DETAILS = ("address", "software", "hardware", "gnss", "antenna", "datum", "profile", "saved")
 
@@ -42,6 +46,8 @@ class Receiver:
     id: str | None = None
     address: str | None = None
     generation: int | None = None
+    # What a profile or the hello line says that it takes, whatever its generation.
+    protocol: Protocol | None = None
     software: str | None = None
     hardware: str | None = None
     gnss: list[str] | None = None
@@ -55,6 +61,11 @@ class Receiver:
     seen_s: float = 0.0
     # Four bytes of checksum for each ephemeris that it has been sent. None until that is known.
     sent: bytes | None = None
+    # How the last push ended. `aided_s` is the start of the last whole one, if it was confirmed.
+    delivery: Outcome | None = None
+    aided_s: float | None = None
+    # Codes of `PROBLEMS`, the gravest first.
+    problems: tuple[str, ...] = ()
     # The result of each setting, and the digest of the settings last saved in the receiver.
     profile: list[dict[str, str]] | None = None
     saved: str | None = None
@@ -69,7 +80,7 @@ class Receiver:
     _stored_alp: tuple[str | None, bytes] = None, b""
     _overlay_written: tuple[Overlay | None, int] = None, 0
     _events: list[dict[str, str]] = field(default_factory=list)
-    _new_events: list[tuple[float, str]] = field(default_factory=list)
+    _new_events: list[tuple[float, dict[str, str]]] = field(default_factory=list)
 
     @property
     def urgent(self) -> bool:
@@ -81,9 +92,45 @@ class Receiver:
         if urgent and self.on_urgent and self.id:
             self.on_urgent(self.id)
 
-    def note(self, text: str, now_s: float) -> None:
-        self._new_events = [*self._new_events[1 - _MAX_EVENTS :], (now_s, text)]
+    def note(self, text: str, now_s: float, **more: str) -> None:
+        event = now_s, {"text": text, **more}
+        self._new_events = [*self._new_events[1 - _MAX_EVENTS :], event]
         self.urgent = True
+
+    def begin_link(self) -> None:
+        """What was wrong with the last link's line is found anew, if it still is."""
+        self.problems = ()
+        self._show_antenna()
+
+    def set_problem(self, code: str, present: bool, now_s: float) -> None:
+        if present != (code in self.problems):
+            codes = {*self.problems} ^ {code}
+            self.problems, self.urgent = tuple(c for c in PROBLEMS if c in codes), True
+            if present:
+                self.note(str(PROBLEMS[code]), now_s, problem=code)
+
+    def set_antenna(self, state: str, now_s: float) -> None:
+        if state != self.antenna:
+            self.antenna, self.urgent = state, True
+            self._show_antenna()
+            if state in ("short", "open"):
+                self.note(f"The antenna is {state}", now_s, problem=f"antenna_{state}")
+
+    def record(self, outcome: Outcome, whole: bool, talks: bool) -> None:
+        """The event "Aided" is for a confirmed push, and for a receiver that sends nothing at all.
+
+        Of the small pushes that keep a receiver up to date, only a change is an event.
+        """
+        before, self.delivery = self.delivery, outcome
+        if whole:
+            self.counts[f"pushes_{outcome.state}"] += 1
+        if whole or not before or before.state != outcome.state:
+            aided = outcome.state == "confirmed" or not talks
+            self.note("Aided" if aided else str(outcome), outcome.time_s, delivery=outcome.state)
+
+    def _show_antenna(self) -> None:
+        codes = {c for c in self.problems if not c.startswith("antenna_")}
+        self.problems = tuple(c for c in PROBLEMS if c in codes or c == f"antenna_{self.antenna}")
 
     def position_at(self, now_s: float) -> Position | None:
         if (fixed := self.fixed_position) and not fixed.get("withheld"):
@@ -97,7 +144,14 @@ class Receiver:
 
     @property
     def takes_mga(self) -> bool:
-        return (self.generation or 0) >= FIRST_WITHOUT_ALP
+        return (self.protocol or self.dialect.protocol) == "mga"
+
+    @property
+    def dialect(self) -> Generation:
+        """What its configuration messages are chosen by."""
+        if self.generation is None and self.protocol == "mga":
+            return NEWEST
+        return generation_of(self.generation, self.software)
 
     @property
     def alp_digest(self) -> str | None:
@@ -129,6 +183,8 @@ class Receiver:
                     setattr(self, name, source.get(name))
         if row.get("flash") == HALTED:
             self.flash = HALTED
+        self._show_antenna()
+        self._adopt_delivery(details.get("delivery") or {}, utc, now_s)
         self.fixed_position = row.get("fixed_position")
         if self.fixed_position and self.fixed_position.get("withheld"):
             self.note(
@@ -145,20 +201,39 @@ class Receiver:
                 place = stored["lat"], stored["lon"], stored["accuracy_m"]
                 self.last_fix = LastFix(*place, now_s - abs(age_s))
 
+    def _adopt_delivery(self, stored: Mapping[str, Any], utc: datetime, now_s: float) -> None:
+        def monotonic_s(text: str) -> float:
+            return now_s - abs((utc - datetime.fromisoformat(text)).total_seconds())
+
+        if stored.get("format") == _DELIVERY_FORMAT and not self.counts.get("pushes"):
+            figures = (stored[name] for name in Outcome._fields[:-1])
+            self.delivery = Outcome._make((*figures, monotonic_s(stored["time"])))
+            self.aided_s = monotonic_s(stored["aided"]) if stored["aided"] else None
+
     def changes(self, utc: datetime, now_s: float) -> dict[str, Any]:
         """The columns to store. Call `store_again` if that fails."""
 
         def when(time_s: float) -> datetime:
             return utc + timedelta(seconds=time_s - now_s)
 
-        new = [{"time": format_utc(when(at_s)), "text": text} for at_s, text in self._new_events]
+        new = [{"time": format_utc(when(at_s)), **event} for at_s, event in self._new_events]
         self._events, self._new_events = (self._events + new)[-_MAX_EVENTS:], []
         row = {name: getattr(self, name) for name in _COLUMNS}
         row["details"] = {name: getattr(self, name) for name in _DETAILS} | {
             "profile": list(self.profile or ()),
             "events": self._events,
             "counts": dict(self.counts),
+            "problems": list(self.problems),
         }
+        row["problem"] = self.problems[0] if self.problems else None
+        row["delivery"] = self.delivery and self.delivery.state
+        if outcome := self.delivery:
+            row["details"]["delivery"] = {
+                "format": _DELIVERY_FORMAT,
+                **dict(zip(Outcome._fields[:-1], outcome, strict=False)),
+                "time": format_utc(when(outcome.time_s)),
+                "aided": None if self.aided_s is None else format_utc(when(self.aided_s)),
+            }
         row["last_seen"] = when(self.seen_s)
         row["position"] = (fix := self.last_fix) and {
             "lat": round(fix.lat_deg, 7),

@@ -3,28 +3,27 @@
 import math
 import re
 import struct
+from calendar import timegm
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 
-import geodesy
 from server.errors import printable
+from server.orbits.gnsstime import DAY_S, WEEK_S
+from server.session.policy import ToWgs84
 from server.session.receiver import LastFix, Receiver
-from server.ubx import cfg, inf, mon, nav, nmea
+from server.ubx import cfg, generations, inf, mon, nav, nmea
 from server.ubx.framing import Frame, sentences_like
 
 _SENTENCES = sentences_like(b"..(?:%s|TXT|DTM)" % b"|".join(sorted(nmea.FIX_KINDS)))
 # While RMC reports a fix in each epoch, the other sentences are news only if they deny it.
 _SENTENCES_BESIDE_RMC = sentences_like(b"..(?:RMC|TXT|DTM)", nmea.NO_FIX.pattern)
 _EPOCH_S = 1.5
-_GENERATIONS = {
-    "00000040": 4, "00040001": 4, "00040005": 5, "00040007": 6, "00070000": 7, "00080000": 8,
-    "00190000": 9, "000A0000": 10,
-}  # fmt: skip
+# MON-GNSS has a bit for each, in this order.
 _GNSS = {"GPS": "gps", "GLO": "glo", "BDS": "bds", "GAL": "gal"}
 _HARDWARE = re.compile(r"HW\s.*?\b([0-9A-F]{8})\b")
 _SOFTWARE = re.compile(r"(ROM|EXT) CORE ")
-# Messages of later generations. MON-GNSS has a bit for each constellation in `_GNSS` that is on.
-MON_GNSS, _NAV_PVT = 0x0A28, 0x0107
-_PVT = struct.Struct("<20xBB2xii")
+# NAV-PVT's date, its validity, the fix's type and flags, longitude and latitude.
+_PVT = struct.Struct("<4xHBB3xB8xBB2xii")
 # A position in a local datum can be kilometres from WGS 84. The better accuracy is claimed only
 # when the receiver's datum is known.
 _ACCURACY_M, _ACCURACY_IN_ANY_DATUM_M = 100.0, 3000.0
@@ -38,8 +37,11 @@ _STALE_S = 5.0
 # A sentence whose date lies this far back was buffered by the gateway, so its position is as old.
 # If it lies further back, the receiver's date is wrong.
 _LAGS_S = 30, 30 * 86_400
-_PROTOCOL = re.compile(r"PROTVER[= ](\d\d)")
-_FIRST_PROTOCOLS = {32: 10, 27: 9, 15: 8}
+# The lag cannot grow faster than time passes, so a date that is on time is trusted for this long.
+_DATED_S = 10.0
+_ERA_S = 1024 * WEEK_S
+_CENTURY_S = 36_525 * DAY_S
+_GPS_EPOCH_UNIX_S = 315_964_800
 
 
 class Watcher:
@@ -49,18 +51,27 @@ class Watcher:
     is a start-up text. The session clears both.
     """
 
-    def __init__(self, receiver: Receiver, now_s: float) -> None:
+    def __init__(
+        self,
+        receiver: Receiver,
+        now_s: float,
+        to_wgs84: ToWgs84,
+        on_text: Callable[[str, float], None],
+    ) -> None:
         self.fix: bool | None = None
-        self.stirred = self.booted = self.knows_version = False
+        self.stirred = self.booted = False
+        # What it has said on this link: its version in any form, MON-VER, and MON-GNSS.
+        self.knows_version = self.gave_version = self.knows_gnss = False
+        self._to_wgs84 = to_wgs84
+        self._pass_text = on_text
         # Unix time minus the monotonic time.
         self.unix_lead_s: float | None = None
         self._lag_s = 0.0
-        self._rmc_s = -math.inf
+        self._rmc_s = self._dated_s = -math.inf
         self._receiver = receiver
         self._searching_since_s: float | None = now_s
         self._boot_s = self._stale_until_s = now_s - _BOOT_S
-        self._gnss_is_exact = False
-        self._datum: geodesy.Datum | None = None
+        self._datum: Mapping[str, float] | None = None
         # Degrees to add to a reported position, and where that was worked out.
         self._shift: tuple[float, float] | None = None
         self._shift_at: tuple[float, float] | None = None
@@ -76,11 +87,17 @@ class Watcher:
                 return  # the epoch's other sentences say the same
             if place := nmea.fix_in(body):
                 if kind == b"RMC":
-                    self._on_rmc(body, now_s)
+                    self._rmc_s = now_s
+                    if now_s >= self._dated_s + _DATED_S:
+                        self._on_date(nmea.unix_time_in(body), now_s)
                 self._on_place(*place, now_s)
             elif nmea.denies_fix(body):
                 self._rmc_s = -math.inf
                 self._on_fix(False, now_s)
+                if kind == b"RMC" and now_s >= self._dated_s + _DATED_S:
+                    self._on_date(nmea.unix_time_in(body), now_s)
+            elif nmea.has_time_only(body):
+                self._on_fix(True, now_s)
         elif kind == b"TXT":
             self._on_text(body.split(b",", 4)[-1], now_s)
         elif kind == b"DTM" and (offsets := nmea.datum_in(body)):
@@ -88,27 +105,47 @@ class Watcher:
             self._receiver.datum = printable(name, 8)
             self._datum, self._shift = None, (-north_deg, -east_deg)
 
+    def on_output(self, output: bytes) -> None:
+        """A receiver that does not give its version is known by the sentences that it prints."""
+        receiver = self._receiver
+        if self.knows_version:
+            return
+        if (number := generations.number_from_sentences(output) or 0) > (receiver.generation or 0):
+            # An M8 can be set to print what an M9 does, so a stored version of M8 stands.
+            if receiver.hardware and number > (receiver.generation or 0) >= 8:
+                return
+            receiver.generation, receiver.hardware, receiver.software = number, None, None
+            self.stirred = receiver.urgent = True
+        if receiver.takes_mga and not receiver.hardware and not self.knows_gnss:
+            heard = {*generations.gnss_from_sentences(output), *(receiver.gnss or ())}
+            receiver.gnss = _with_qzss([gnss for gnss in _GNSS.values() if gnss in heard]) or None
+
     def on_restart(self, now_s: float) -> None:
         self._on_fix(False, now_s)
         self._searching_since_s, self._stale_until_s = now_s, now_s + _STALE_S
 
-    def set_datum(self, datum: geodesy.Datum) -> None:
-        self._receiver.datum, self._receiver.urgent = datum.code, True
-        self._datum = None if datum.index == 0 else datum
-        self._shift, self._shift_at = (0.0, 0.0), None
+    def set_datum(self, name: str | None, figures: Mapping[str, float] | None) -> None:
+        """WGS 84 has no `figures`."""
+        self._receiver.datum, self._receiver.urgent = name, True
+        self._datum, self._shift, self._shift_at = figures, (0.0, 0.0), None
 
-    def _on_rmc(self, body: bytes, now_s: float) -> None:
-        self._rmc_s = now_s
-        if self.unix_lead_s and (dated_s := nmea.unix_time_in(body)):
-            lag_s = self.unix_lead_s + now_s - dated_s
-            self._lag_s = lag_s if _LAGS_S[0] < lag_s < _LAGS_S[1] else 0
+    def _on_date(self, unix_s: float | None, now_s: float) -> None:
+        if not (self.unix_lead_s and unix_s):
+            return
+        lag_s = self.unix_lead_s + now_s - unix_s
+        self._lag_s = lag_s if _LAGS_S[0] < lag_s < _LAGS_S[1] else 0
+        self._dated_s = now_s if abs(lag_s) < _LAGS_S[0] - _DATED_S else -math.inf
+        # NMEA's year has two digits, so 1999 reads as 2099.
+        eras = (lag_s + _CENTURY_S * (lag_s < -_CENTURY_S / 2)) / _ERA_S
+        is_out = round(eras) != 0 and abs(eras - round(eras)) * _ERA_S < 2 * DAY_S
+        self._receiver.set_problem("week_rollover", is_out, now_s)
 
     def _on_place(self, lat_deg: float, lon_deg: float, now_s: float) -> None:
         if self._datum:
             at = self._shift_at
             if not at or abs(lat_deg - at[0]) + abs(lon_deg - at[1]) > _SHIFT_HOLDS_DEG:
-                true = geodesy.convert(self._datum, "WGS84", lat_deg, lon_deg)
-                self._shift = true.lat_deg - lat_deg, true.lon_deg - lon_deg
+                true = self._to_wgs84(self._datum, lat_deg, lon_deg)
+                self._shift = true and (true[0] - lat_deg, true[1] - lon_deg)
                 self._shift_at = lat_deg, lon_deg
         accuracy_m = _ACCURACY_IN_ANY_DATUM_M
         if self._shift:
@@ -135,7 +172,7 @@ class Watcher:
     def _on_text(self, data: bytes, now_s: float) -> None:
         text = printable(data.decode("latin-1").strip(), 60)
         if text.startswith("ANTSTATUS="):
-            self._set_antenna(text[10:].lower().replace("dontknow", "unknown"), now_s)
+            self._receiver.set_antenna(text[10:].lower().replace("dontknow", "unknown"), now_s)
         elif found := _HARDWARE.match(text):
             self._set_hardware(found[1])
             if now_s - self._boot_s >= _BOOT_S:
@@ -145,28 +182,24 @@ class Watcher:
                 self._on_fix(False, now_s)
                 self._searching_since_s = now_s
         elif _SOFTWARE.match(text):
-            self._receiver.software = text
+            self._receiver.software, self.stirred = text, True
         else:
             self._set_supported([text])
+            self._pass_text(text, now_s)
 
-    def _set_hardware(self, hardware: str) -> None:
+    def _set_hardware(self, hardware: str, extensions: str = "") -> None:
         receiver = self._receiver
-        receiver.hardware, receiver.generation = hardware, _GENERATIONS.get(hardware.upper())
+        receiver.hardware = hardware
+        receiver.generation = generations.number_from_version(hardware, extensions)
         self.knows_version = receiver.generation is not None
         self.stirred = receiver.urgent = True
 
     def _set_supported(self, lines: list[str]) -> None:
         words = {word for line in lines for word in line.split(";")}
-        if "GPS" in words and not self._gnss_is_exact:
+        if "GPS" in words and not self.knows_gnss:
             self._receiver.gnss = _with_qzss(
                 [gnss for word, gnss in _GNSS.items() if word in words]
             )
-
-    def _set_antenna(self, state: str, now_s: float) -> None:
-        if state != self._receiver.antenna:
-            self._receiver.antenna, self._receiver.urgent = state, True
-            if state in ("short", "open"):
-                self._receiver.note(f"The antenna is {state}", now_s)
 
     def _on_notice(self, frame: Frame, now_s: float) -> None:
         self._on_text(frame.payload, now_s)
@@ -175,49 +208,56 @@ class Watcher:
         if mon.VER.matches(frame):
             v = mon.VER.decode(frame.payload)
             self._receiver.software = printable(v["swVersion"])
-            self._set_hardware(printable(v["hwVersion"]))
+            self._set_hardware(printable(v["hwVersion"]), " ".join(v["extension"]))
             self._set_supported(v["extension"])
-            if not self.knows_version and (found := _PROTOCOL.search(" ".join(v["extension"]))):
-                reached = (g for first, g in _FIRST_PROTOCOLS.items() if int(found[1]) >= first)
-                self._receiver.generation = next(reached, None)
-            self.knows_version = True
+            self.gave_version = True
 
     def _on_gnss(self, frame: Frame, now_s: float) -> None:
         if len(frame.payload) == 8 and (mask := frame.payload[3] & 0x0F):
             enabled = [gnss for bit, gnss in enumerate(_GNSS.values()) if mask >> bit & 1]
-            self._receiver.gnss, self._gnss_is_exact = _with_qzss(enabled), True
+            self._receiver.gnss, self.knows_gnss = _with_qzss(enabled), True
 
     def _on_hardware(self, frame: Frame, now_s: float) -> None:
         for layout in mon.HW, mon.HW_17_PINS:
             if layout.matches(frame):
-                state = min(layout.decode(frame.payload)["aStatus"], len(mon.AntennaStatus))
-                names = [*(status.name.lower() for status in mon.AntennaStatus), "unknown"]
-                self._set_antenna(names[state], now_s)
+                self._on_antenna(layout.decode(frame.payload)["aStatus"], now_s)
+
+    def _on_radio(self, frame: Frame, now_s: float) -> None:
+        if mon.RF.matches(frame) and (blocks := mon.RF.decode(frame.payload)["blocks"]):
+            self._on_antenna(blocks[0]["antStatus"], now_s)
+
+    def _on_antenna(self, status: int, now_s: float) -> None:
+        known = status < len(mon.AntennaStatus)
+        name = mon.AntennaStatus(status).name.lower() if known else "unknown"
+        self._receiver.set_antenna(name, now_s)
 
     def _on_datum(self, frame: Frame, now_s: float) -> None:
         """The receiver's own figures are used, since firmwares differ in their tables."""
-        if not cfg.DAT.matches(frame):
-            return
-        v = cfg.DAT.decode(frame.payload)
-        try:
-            self.set_datum(datum_of(v) if v["datumNum"] else geodesy.get_datum(0))
-        except geodesy.GeodesyError:
-            self._datum = self._shift = None
-        self._receiver.datum = printable(v["datumName"]) or self._receiver.datum
+        if cfg.DAT.matches(frame):
+            v = cfg.DAT.decode(frame.payload)
+            name = printable(v["datumName"]) or ("custom" if v["datumNum"] else "WGS84")
+            self.set_datum(name, v if v["datumNum"] else None)
 
     def _on_solution(self, frame: Frame, now_s: float) -> None:
+        if not nav.SOL.matches(frame):
+            return
         if place := nav.fix_in(frame):
             # Earth-centred, so in WGS 84 whatever the datum.
-            accuracy_m = _ACCURACY_M if self._shift == (0, 0) else _ACCURACY_IN_ANY_DATUM_M
+            plain = self._shift == (0, 0) and not self._datum
+            accuracy_m = _ACCURACY_M if plain else _ACCURACY_IN_ANY_DATUM_M
             self._receiver.last_fix = LastFix(*place, accuracy_m, now_s)
-            self._on_fix(True, now_s)
-        elif nav.SOL.matches(frame) and frame.payload[10] != nav.FixType.TIME_ONLY:
-            self._on_fix(False, now_s)
+        self._on_fix(bool(place) or frame.payload[10] == nav.FixType.TIME_ONLY, now_s)
+        if self.fix and now_s >= self._dated_s + _DATED_S:
+            tow_ms, week = struct.unpack_from("<I4xh", frame.payload)
+            if frame.payload[11] & nav.FixFlags.WEEK_SET:
+                # Leap seconds are far below any lag that matters.
+                self._on_date(_GPS_EPOCH_UNIX_S + week * WEEK_S + tow_ms / 1000, now_s)
 
     def _on_status(self, frame: Frame, now_s: float) -> None:
         if nav.STATUS.matches(frame):
             v = nav.STATUS.decode(frame.payload)
             fix = bool(v["gpsFix"] >= nav.FixType.FIX_2D and v["flags"] & nav.FixFlags.FIX_OK)
+            fix |= v["gpsFix"] == nav.FixType.TIME_ONLY
             self._on_fix(fix, now_s)
             if fix and v["ttff"]:
                 self._receiver.ttff_s = round(v["ttff"] / 1000, 1)
@@ -231,11 +271,14 @@ class Watcher:
 
     def _on_pvt(self, frame: Frame, now_s: float) -> None:
         if len(frame.payload) >= _PVT.size:
-            kind, flags, lon, lat = _PVT.unpack_from(frame.payload)
+            *date, valid, kind, flags, lon, lat = _PVT.unpack_from(frame.payload)
             if kind in nav.MEASURED_FIXES and flags & nav.FixFlags.FIX_OK:
                 self._on_raw_place(lat, lon, now_s)
-            elif kind != nav.FixType.TIME_ONLY:
-                self._on_fix(False, now_s)
+            else:
+                self._on_fix(kind == nav.FixType.TIME_ONLY, now_s)
+            if valid & 1 and now_s >= self._dated_s + _DATED_S:
+                with suppress(ValueError):
+                    self._on_date(timegm((*date, *frame.payload[8:11])), now_s)
 
     def _on_raw_place(self, lat: int, lon: int, now_s: float) -> None:
         if abs(lat) <= 90e7 and abs(lon) <= 180e7:
@@ -243,24 +286,19 @@ class Watcher:
 
 
 FRAME_READERS: dict[int, Callable[[Watcher, Frame, float], None]] = {
+    inf.ERROR.key: Watcher._on_notice,
+    inf.WARNING.key: Watcher._on_notice,
     inf.NOTICE.key: Watcher._on_notice,
     mon.VER.key: Watcher._on_version,
-    MON_GNSS: Watcher._on_gnss,
+    mon.GNSS.key: Watcher._on_gnss,
     mon.HW.key: Watcher._on_hardware,
+    mon.RF.key: Watcher._on_radio,
     cfg.DAT.key: Watcher._on_datum,
     nav.SOL.key: Watcher._on_solution,
     nav.STATUS.key: Watcher._on_status,
     nav.POSLLH.key: Watcher._on_geodetic,
-    _NAV_PVT: Watcher._on_pvt,
+    nav.PVT.key: Watcher._on_pvt,
 }
-
-
-def datum_of(fields: Mapping[str, float]) -> geodesy.Datum:
-    """From the figures of a CFG-DAT."""
-    names = "majA", "flat", "dX", "dY", "dZ", "rotX", "rotY", "rotZ", "scale"
-    keys = "a", "rf", "dx", "dy", "dz", "rx", "ry", "rz", "scale"
-    figures = {key: fields[name] for key, name in zip(keys, names, strict=True)}
-    return geodesy.get_datum({**figures, "convention": "coordinate-frame"})
 
 
 def _with_qzss(gnss: list[str]) -> list[str]:

@@ -48,6 +48,7 @@ class SimulatedLink(asyncio.Protocol):
         """Send this second's output, and go on doing so."""
         if self._timer:
             self._timer.cancel()
+        self.receiver.now = LeapTable().to_gps(self._clock.now())
         self._send(self.receiver.epoch())
         self._timer = self._clock.call_later(1, self.report)
 
@@ -70,9 +71,10 @@ class SimulatedLink(asyncio.Protocol):
 
     def _take(self, data: bytes) -> None:
         self._send(self.receiver.receive(data, LeapTable().to_gps(self._clock.now())))
-        if self.receiver.flash.wants_disconnect:
-            self.receiver.flash.wants_disconnect = False
-            self._transport.abort()
+        for flash in self.receiver.flash, self.receiver.ano_flash:
+            if flash.wants_disconnect:
+                flash.wants_disconnect = False
+                self._transport.abort()
         self._changed.set()
 
     def _send(self, data: bytes) -> None:

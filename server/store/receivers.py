@@ -6,6 +6,8 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Delete, Update, case, func, select
 
 from server.aiding.almanacplus import HALTED, PARTIAL
+from server.aiding.outcome import STATES
+from server.aiding.problems import PROBLEMS
 from server.errors import FirstfixError, printable
 from server.orbits.gnsstime import format_utc
 from server.store import commands
@@ -16,6 +18,8 @@ from server.store.tables import tokens
 
 MAX_PAGE = 1000
 TTFF_EDGES_S = (2, 5, 10, 20, 30, 45, 60, 120)
+_FAILED = ("partial", "rejected")
+_DELIVERY = ("state", "reason", "sent", "accepted", "time")
 _SHOWN = [column for column in table.c if column.name not in ("token", "sent", "overlay")]
 _ONLY_SINGLY = ("events", "profile", "counts")
 
@@ -33,13 +37,23 @@ class Filter:
     online: bool | None = None
     fix: bool | None = None
     generation: int | None = None
+    attention: bool | None = None
+    delivery: str | None = None
 
 
 def is_online(connection: Connection) -> ColumnElement[bool]:
     return table.c.online & table.c.node.in_(living_nodes(connection))
 
 
-def list_receivers(db: Database, which: Filter, offset: int, limit: int) -> dict[str, Any]:
+def _needs_attention(online: ColumnElement[bool]) -> ColumnElement[bool]:
+    return online & (
+        table.c.problem.is_not(None) | func.coalesce(table.c.delivery, "").in_(_FAILED)
+    )
+
+
+def list_receivers(
+    db: Database, which: Filter, offset: int, limit: int, attention_first: bool = False
+) -> dict[str, Any]:
     with db.read() as connection:
         online = is_online(connection)
         tests = []
@@ -51,8 +65,14 @@ def list_receivers(db: Database, which: Filter, offset: int, limit: int) -> dict
             tests.append(table.c.fix.is_(True) if which.fix else table.c.fix.is_not(True))
         if which.generation is not None:
             tests.append(table.c.generation == which.generation)
+        attention = func.coalesce(_needs_attention(online), False)
+        if which.attention is not None:
+            tests.append(attention if which.attention else ~attention)
+        if which.delivery:
+            tests.append(table.c.delivery == which.delivery)
+        order = [attention.desc()] * attention_first
         total = connection.scalar(select(func.count()).select_from(table).where(*tests))
-        query = select(*_SHOWN, online.label("live")).where(*tests).order_by(table.c.id)
+        query = select(*_SHOWN, online.label("live")).where(*tests).order_by(*order, table.c.id)
         rows = connection.execute(query.offset(offset).limit(limit))
         page = [{k: v for k, v in _describe(r).items() if k not in _ONLY_SINGLY} for r in rows]
     return {"receivers": page, "total": total, "offset": offset, "limit": limit}
@@ -77,6 +97,19 @@ def count_receivers(db: Database) -> dict[str, Any]:
     bins = zip((*TTFF_EDGES_S, None), within, (0, *within), strict=False)
     ttff = [{"up_to_s": edge_s, "count": count - before} for edge_s, count, before in bins]
     return {"known": known, "online": live, "with_fix": fixed, "ttff": ttff}
+
+
+def count_troubles(db: Database) -> dict[str, Any]:
+    """Of the receivers that are online. Each counts under its gravest problem only."""
+    with db.read() as connection:
+        columns = table.c.delivery, table.c.problem
+        query = select(*columns, func.count()).where(is_online(connection)).group_by(*columns)
+        rows = connection.execute(query).all()
+    return {
+        "attention": sum(n for state, code, n in rows if code or state in _FAILED),
+        "delivery": {name: sum(n for state, _, n in rows if state == name) for name in STATES},
+        "problems": {name: sum(n for _, code, n in rows if code == name) for name in PROBLEMS},
+    }
 
 
 def set_fixed_position(db: Database, name: str, position: dict[str, float] | None) -> None:
@@ -109,6 +142,8 @@ def _describe(row: Any) -> dict[str, Any]:
     details: dict[str, Any] = (
         blank | {"events": [], "profile": [], "counts": {}} | (row.details or {})
     )
+    delivery = row.delivery and details.get("delivery")
+    codes = [code for code in details.get("problems", ()) if code in PROBLEMS]
     return {
         "id": row.id,
         "online": bool(row.live),
@@ -119,6 +154,9 @@ def _describe(row: Any) -> dict[str, Any]:
         "position": row.position,
         "fixed_position": row.fixed_position,
         "flash": row.flash and _describe_flash(row.flash),
+        "delivery": {key: delivery[key] for key in _DELIVERY} if delivery else None,
+        "problems": [{"code": code, **PROBLEMS[code]._asdict()} for code in codes],
+        "attention": bool(row.live and (row.problem or row.delivery in _FAILED)),
         **{key: details[key] for key in (*blank, *_ONLY_SINGLY)},
     }
 

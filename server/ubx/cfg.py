@@ -219,11 +219,55 @@ TMODE = Layout(
     polled=True,
 )
 
+TMODE2 = Layout(
+    "CFG-TMODE2",
+    0x063D,
+    Field("timeMode", "U1", enum=values.TimeMode),
+    Field("reserved1", "U1"),
+    Field("flags", "X2", bits=named("lla altInv")),
+    Field("ecefXOrLat", "I4", "cm or 1e-7 deg"),
+    Field("ecefYOrLon", "I4", "cm or 1e-7 deg"),
+    Field("ecefZOrAlt", "I4", "cm"),
+    Field("fixedPosAcc", "U4", "mm"),
+    Field("svinMinDur", "U4", "s"),
+    Field("svinAccLimit", "U4", "mm"),
+    polled=True,
+)
+
+_PULSE_BITS = "active lockGnssFreq lockedOtherSet isFreq isLength alignToTow polarity gridUtcGps"
+
+TP5 = Layout(
+    "CFG-TP5",
+    0x0631,
+    Field("tpIdx", "U1"),
+    Field("version", "U1"),
+    Field("reserved0", "U2"),
+    Field("antCableDelay", "I2", "ns"),
+    Field("rfGroupDelay", "I2", "ns"),
+    Field("freqPeriod", "U4", "Hz or us"),
+    Field("freqPeriodLock", "U4", "Hz or us"),
+    Field("pulseLenRatio", "U4", "us or 2^-32"),
+    Field("pulseLenRatioLock", "U4", "us or 2^-32"),
+    Field("userConfigDelay", "I4", "ns"),
+    Field("flags", "X4", bits=named(_PULSE_BITS, values.PulseFlags)),
+    polled=True,
+)
+
+# `cfg_keys` writes and reads its data.
+VALSET = Layout(
+    "CFG-VALSET",
+    0x068A,
+    Field("version", "U1"),
+    Field("layers", "X1", bits=named("ram bbr flash")),
+    Field("reserved0", "U2"),
+    repeated=Repeated("cfgData", Field("cfgData", "U1")),
+)
+
 NAVX5 = Layout(
     "CFG-NAVX5",
     0x0623,
     Field("version", "U2"),
-    Field("mask1", "X2", bits=named("minMax minCno 3dfix wknRoll ackAid", values.Navx5Mask)),
+    Field("mask1", "X2", bits=named("minMax minCno 3dfix wknRoll ackAid aop", values.Navx5Mask)),
     Field("mask2", "X4"),
     Field("res1", "U1"),
     Field("res2", "U1"),
@@ -237,7 +281,10 @@ NAVX5 = Layout(
     # The u-blox 5 specification calls this byte res6.
     Field("ackAiding", "U1"),
     Field("wknRollover", "U2", "week"),
-    *(Field(f"res{number}", "U4") for number in range(7, 12)),
+    Field("res7", "U4"),
+    # From u-blox 6 firmware 7.01 on, its last byte switches AssistNow Autonomous.
+    Field("res8", "U4", bits={"useAOP": values.USE_AUTONOMOUS}),
+    *(Field(f"res{number}", "U4") for number in range(9, 12)),
     polled=True,
 )
 

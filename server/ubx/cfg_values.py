@@ -6,6 +6,8 @@ from enum import IntEnum, IntFlag
 CUSTOM_DATUM = 0xFFFF
 # The PRN of bit 0 in CFG-SBAS `scanmode1`. `scanmode2` goes on from bit 32.
 FIRST_SBAS_PRN = 120
+# In CFG-NAVX5 `res8`.
+USE_AUTONOMOUS = 1 << 24
 
 
 class Port(IntEnum):
@@ -72,6 +74,19 @@ class PulsePolarity(IntEnum):
     POSITIVE = 1
 
 
+class PulseFlags(IntFlag):
+    """Of CFG-TP5."""
+
+    ACTIVE = 1 << 0
+    LOCK_TO_GNSS = 1 << 1
+    OTHER_SET_WHEN_LOCKED = 1 << 2
+    IS_FREQUENCY = 1 << 3
+    IS_LENGTH = 1 << 4
+    ALIGN_TO_SECOND = 1 << 5
+    RISING = 1 << 6
+    GPS_GRID = 1 << 7
+
+
 class TimeReference(IntEnum):
     """CFG-TP takes all three, CFG-RATE the first two."""
 
@@ -136,6 +151,7 @@ class Navx5Mask(IntFlag):
     WEEK_ROLLOVER = 1 << 9
     # Reserved in the u-blox 5 specification, and not confirmed on that generation.
     ACK_AIDING = 1 << 10
+    AUTONOMOUS = 1 << 14
 
 
 class Nav5Mask(IntFlag):

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from functools import lru_cache
 
 # Characters 2 to 4 of the sentences that say whether there is a fix; "BX," is PUBX.
-FIX_KINDS = frozenset((b"GGA", b"RMC", b"GLL", b"BX,"))
+FIX_KINDS = frozenset((b"GGA", b"RMC", b"GLL", b"GNS", b"BX,"))
 
 _ANGLES = rb"(\d\d)([0-5]\d(?:\.\d+)?),([NS]),(\d\d\d)([0-5]\d(?:\.\d+)?),([EW]),"
 # Measured fixes only: GGA's qualities 6 to 8, and the modes E, M and S, are estimates.
@@ -15,11 +15,14 @@ _FIXES = {
         rb"G[A-Z]RMC,[^,]*,A," + _ANGLES + rb"(?:[^,]*,){4}[EW]?(?:,[ADFR](?:,.?)?)?\Z"
     ),
     b"GLL": re.compile(rb"G[A-Z]GLL," + _ANGLES + rb"[^,]*,A(?:,[ADFR])?\Z"),
+    b"GNS": re.compile(rb"G[A-Z]GNS,[^,]*," + _ANGLES + rb"[A-Z]*[ADFR][A-Z]*,"),
     b"BX,": re.compile(rb"PUBX,00,[^,]*," + _ANGLES + rb"[^,]*,(?:[GD][23]|RK),"),
 }
 NO_FIX = re.compile(
-    rb"G[A-Z](?:GGA,(?:[^,]*,){5}[06],|RMC,[^,]*,V,|GLL,(?:[^,]*,){5}V)|PUBX,00,(?:[^,]*,){6}NF,"
+    rb"G[A-Z](?:GGA,(?:[^,]*,){5}[06],|RMC,[^,]*,V,|GLL,(?:[^,]*,){5}V|GNS,(?:[^,]*,){5}[NE]+,)"
+    rb"|PUBX,00,(?:[^,]*,){6}NF,"
 )
+_TIME_ONLY = re.compile(rb"PUBX,00,(?:[^,]*,){6}TT,")
 _OFFSET = rb"(-?\d{1,2}(?:\.\d+)?),"
 _DATUM = re.compile(rb"G[A-Z]DTM,(\w+),([^,]*)," + _OFFSET + rb"([NS])," + _OFFSET + rb"([EW]),")
 
@@ -36,6 +39,8 @@ def fix_in(body: bytes) -> tuple[float, float] | None:
 
 def unix_time_in(rmc: bytes) -> int | None:
     fields = rmc.split(b",", 10)
+    if len(fields) < 10:
+        return None
     time, day_s = fields[1][:6], _day_start_s(fields[9])
     if day_s is None or not time.isdigit():
         return None
@@ -54,6 +59,11 @@ def _day_start_s(ddmmyy: bytes) -> int | None:
 
 def denies_fix(body: bytes) -> bool:
     return NO_FIX.match(body) is not None
+
+
+def has_time_only(body: bytes) -> bool:
+    """A timing receiver's fix, which measures no position."""
+    return _TIME_ONLY.match(body) is not None
 
 
 def datum_in(body: bytes) -> tuple[str, float, float] | None:

@@ -2,12 +2,13 @@
 
 import asyncio
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import msgspec
 from aiohttp import web
 
+from server.aiding.outcome import STATES
 from server.config.links import is_receiver_id
 from server.fleet import orders
 from server.store import receivers as store
@@ -37,6 +38,12 @@ def _named(request: web.Request) -> Iterator[str]:
         raise ProblemError(409, f"{error}.", "id") from None
 
 
+def _choice(request: web.Request, name: str, choices: Sequence[str]) -> str | None:
+    if (value := request.query.get(name)) and value not in choices:
+        raise ProblemError(400, f"{name} must be one of {', '.join(choices)}.", name)
+    return value
+
+
 @routes.get("/v1/receivers")
 @admin_only
 async def listing(request: web.Request, services: Services) -> web.Response:
@@ -46,9 +53,12 @@ async def listing(request: web.Request, services: Services) -> web.Response:
         inputs.boolean(request, "online"),
         inputs.boolean(request, "fix"),
         inputs.integer(request, "generation", 0, MAX_GENERATION) or None,
+        inputs.boolean(request, "attention"),
+        _choice(request, "delivery", STATES),
     )
     page = inputs.page(request, PAGE, store.MAX_PAGE)
-    found = await asyncio.to_thread(store.list_receivers, services.state.db, which, *page)
+    first = _choice(request, "sort", ("id", "attention")) == "attention"
+    found = await asyncio.to_thread(store.list_receivers, services.state.db, which, *page, first)
     return web.json_response(found)
 
 

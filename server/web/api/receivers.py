@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal
 
 from msgspec import UNSET, Meta, Struct, UnsetType
 
+from server.aiding.outcome import State
+from server.aiding.problems import PROBLEMS
 from server.fleet.orders import FixedPosition, Order
 from server.store.receivers import MAX_PAGE
 from server.web.api.operation import (
@@ -49,6 +51,25 @@ class Flash(Closed):
     sha256: Annotated[str | None, about("Of a complete file.")]
 
 
+class Delivery(Closed):
+    """How its last push of aiding ended."""
+
+    state: State
+    reason: Annotated[str | None, about("Why it was not confirmed.")]
+    sent: Annotated[int, about("Messages, not counting repeats.")]
+    accepted: Annotated[int, about("Messages that it acknowledged, or that were read back.")]
+    time: Time
+
+
+_Code = Annotated[str, about(f"One of {', '.join(PROBLEMS)}. More may be added.")]
+
+
+class Trouble(Closed):
+    code: _Code
+    cause: str
+    advice: str
+
+
 class ReceiverSummary(Closed):
     id: ReceiverId
     online: bool
@@ -65,11 +86,18 @@ class ReceiverSummary(Closed):
     gnss: list[str] | None
     antenna: str | None
     datum: str | None
+    delivery: Delivery | None
+    problems: Annotated[list[Trouble], about("The gravest first, as found on its last link.")]
+    attention: Annotated[
+        bool, about("It is online, and has a problem or did not accept all of its last push.")
+    ]
 
 
 class Event(Closed):
     time: Time
     text: str
+    delivery: Annotated[State | UnsetType, about("If the event is the end of a push.")] = UNSET
+    problem: _Code | UnsetType = UNSET
 
 
 class ProfileResult(Closed):
@@ -104,6 +132,11 @@ class Search(Struct):
     online: bool | UnsetType = UNSET
     fix: bool | UnsetType = UNSET
     generation: Annotated[int, Meta(ge=0, le=MAX_GENERATION), about("0 is any.")] = 0
+    attention: bool | UnsetType = UNSET
+    delivery: State | UnsetType = UNSET
+    sort: Annotated[
+        Literal["id", "attention"], about("attention puts those that need it first.")
+    ] = "id"
     offset: Offset = 0
     limit: Annotated[int, Meta(ge=0, le=MAX_PAGE)] = PAGE
 
