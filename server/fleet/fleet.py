@@ -4,6 +4,7 @@ import asyncio
 
 from server.aiding.outcome import STATES, Outcome
 from server.aiding.snapshot import SATELLITES_FOR_A_FIX
+from server.clock import Jump
 from server.config import Settings
 from server.errors import LinkError
 from server.fleet.admission import Admission
@@ -15,6 +16,8 @@ from server.links.switchboard import Switchboard
 from server.state import State
 
 _REVIEW_S = 1.0
+# A shorter step forward may be a paused virtual machine. A longer one sets a clock that was unset.
+_LONGEST_PAUSE_S = 30 * 86_400
 
 
 class Fleet:
@@ -60,9 +63,27 @@ class Fleet:
 
     async def _watch(self) -> None:
         """An AlmanacPlus file can begin or expire with no change to the data."""
-        while True:
-            self._review()
-            await self._state.clock.sleep(_REVIEW_S)
+        listening = self._state.clock.on_jump(self._on_jump)
+        try:
+            while True:
+                self._review()
+                await self._state.clock.sleep(_REVIEW_S)
+        finally:
+            listening.cancel()
+
+    def _on_jump(self, jump: Jump) -> None:
+        """Receivers moved on while the host stood still, and were told a time that was wrong."""
+        paused_s = jump.slept_s or (jump.by_s if 0 < jump.by_s < _LONGEST_PAUSE_S else 0)
+        linked = {c.session.receiver for c in self.connections if c.session}
+        for receiver in linked.union(self.registry.remembered()):
+            if fix := receiver.last_fix:
+                receiver.last_fix = fix._replace(time_s=fix.time_s - paused_s)
+        settings = self._settings
+        misled = abs(jump.by_s - jump.slept_s) > settings.clock_accuracy_s + settings.link_delay_s
+        for connection in list(self.connections):
+            if misled and connection.session and not connection.session.receiver.fix:
+                connection.session.push.start_over(self._state.clock.monotonic())
+            connection.transmit_soon()
 
     def _review(self) -> None:
         """Visits the connections only if something that concerns them has changed."""

@@ -63,6 +63,9 @@ class Registry:
         """Begin the next round at once."""
         self._nudged.set()
 
+    def remembered(self) -> list[Receiver]:
+        return [entry.receiver for entry in self._entries.values()]
+
     def join(self, connection: Connection, identity: Identity) -> tuple[Receiver, bool]:
         """The link replaces any older one. False means that `connection.start` is called later."""
         now_s, name, address = self._clock.monotonic(), identity.id, connection.link.address
@@ -146,7 +149,9 @@ class Registry:
 
     async def _exchange(self) -> Inbox:
         utc, now_s = self._clock.now(), self._clock.monotonic()
-        outbox = Outbox(self._clock.monotonic, self._state.gps_now(), passed_on=self._passed_on)
+        # A clock that is wrong must not make a rollout expire.
+        gps_s = 0 if self._state.snapshot(utc).clock_fault else self._state.gps_now()
+        outbox = Outbox(self._clock.monotonic, gps_s, passed_on=self._passed_on)
         asked = [(self._entries[n], c) for n, c in islice(self._claims.items(), _MAX_CLAIMS)]
         outbox.claims = [replace(c, fence=e.fence, closed=not e.connection) for e, c in asked]
         outbox.progress = self._rollouts.progress()
