@@ -164,6 +164,7 @@ def poll(db: Database, name: str, message: str, as_json: bool) -> None:
     help="What it says, by default, or what the server sends it.",
 )
 @click.option("-o", "--output", required=True, type=click.Path(path_type=Path), metavar="FILE")
+@options.baud
 @_with_database
 def capture(db: Database, name: str, seconds: float, direction: str, output: Path) -> None:
     """Record its link, up to 1 MiB, for `firstfix decode`.
