@@ -16,7 +16,7 @@ from server.store import alp_files, forecasts, orbits
 from server.store.database import Database
 
 TOPICS = orbits.TOPIC, alp_files.TOPIC, forecasts.TOPIC
-# A record that was stored ahead of its time comes to count with no change to the database.
+# Files expire, and records grow too old to judge by, with no change to the database.
 _REVIEW_S = 60
 # No ephemeris is sent longer than this before its epoch.
 _LEAD_S = 4 * HOUR_S
@@ -37,6 +37,7 @@ class Holdings:
     _compared: frozenset[Ephemeris] = frozenset()
     _loaded_for: float = 0
     _reviewed_for: float = 0
+    _review_at: float = 0
 
     @classmethod
     def of(cls, db: Database, settings: Settings, now: GpsTime) -> "Holdings":
@@ -47,7 +48,8 @@ class Holdings:
         return bool(self.settings.predicted_max_age_h or self.settings.make_offline)
 
     def is_stale(self, changed: Collection[str], now: GpsTime) -> bool:
-        return any(t in changed for t in TOPICS) or abs(now - self._reviewed_for) >= _REVIEW_S
+        current = self._reviewed_for <= now < self._review_at
+        return not current or any(topic in changed for topic in TOPICS)
 
     def renewed(self, db: Database, changed: Collection[str], now: GpsTime) -> "Holdings":
         new = self
@@ -68,15 +70,17 @@ class Holdings:
     def _reviewed(self, now: GpsTime) -> "Holdings":
         catalog, before = self.catalog, self.reserve
         outlook = self.run.outlook if self.run else NO_OUTLOOK
-        records = [
+        near = [
             record
             for satellite, track in outlook.tracks.items()
             for record in catalog.between(
                 Ephemeris, satellite, track.last_real - _LEAD_S, now + _LEAD_S
             )
-            if record.issued <= now
         ]
-        news = (record for record in records if record not in self._compared)
+        records = frozenset(record for record in near if record.issued <= now)
+        # A record that was stored ahead of its time counts from the moment that it is sent.
+        review_at = min([now + _REVIEW_S, *(r.issued for r in near if r.issued > now)])
+        news = (record for record in near if record not in self._compared)
         withdrawn = {**withdrawals(outlook, news, now), **before.withdrawn}
         reserve = before
         if before is NO_RESERVE or withdrawn != before.withdrawn:
@@ -91,10 +95,23 @@ class Holdings:
         if (disputed := _disputed_ano(catalog, witnesses)) != reserve.disputed_ano:
             reserve = replace(reserve, disputed_ano=disputed)
         gps = tuple(record for record in witnesses if record.gnss == "gps")
-        files = [self._judged(stored, withdrawn, gps, now) for stored in self._files]
+        # Screening takes a while, so of the others' files only those that can be served are.
+        theirs = Shelf(stored for stored in self._files if not stored.made)
+        offered = [theirs.best(now, days) for days in {s.file.days for s in theirs.files}]
+        files = [
+            self._judged(stored, withdrawn, gps, now)
+            if stored.made or stored in offered
+            else stored
+            for stored in self._files
+        ]
         shelf = self.shelf if files == self.shelf.files else Shelf(files, self.settings.alp_days)
         return replace(
-            self, reserve=reserve, shelf=shelf, _compared=frozenset(records), _reviewed_for=now
+            self,
+            reserve=reserve,
+            shelf=shelf,
+            _compared=records,
+            _reviewed_for=now,
+            _review_at=review_at,
         )
 
     def _judged(

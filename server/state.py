@@ -30,13 +30,7 @@ STALLED_S = 15.0
 
 
 class State:
-    def __init__(
-        self,
-        db: Database,
-        clock: Clock,
-        admin_token: str | None = None,
-        settings: Settings | None = None,
-    ) -> None:
+    def __init__(self, db: Database, clock: Clock, settings: Settings | None = None) -> None:
         self.db = db
         self.clock = clock
         self.witnesses = Witnesses()

@@ -116,17 +116,19 @@ class Forecaster:
             if number is None:
                 await state.refresh()
                 return False
-            url = db.engine.url.render_as_string(hide_password=False)
             try:
-                job = Job(url, db.demo, float(now), state.settings.make_offline)
+                job = Job(state.settings.database, db.demo, float(now), state.settings.make_offline)
                 async with state.clock.until_jump(_SKEW_S):
                     result = await _work(job)
                 await asyncio.to_thread(store.save, db, number, result, state.clock.now())
             except JumpError:
                 log.info("The clock jumped, so the prediction under way is dropped.")
+                await asyncio.to_thread(store.release, db, number)
                 return False
-            except FirstfixError as error:
-                log.warning("Predicting failed: %s", error)
+            except Exception as error:
+                # Whatever it was, the job must go on, and other nodes must not wait for this one.
+                bug = not isinstance(error, FirstfixError)
+                log.warning("Predicting failed: %s", error, exc_info=bug)
                 await asyncio.to_thread(store.fail, db, number, state.gps_now(), str(error))
                 await state.refresh()
                 return True

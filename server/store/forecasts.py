@@ -111,6 +111,11 @@ def claim(db: Database, seen: int | None, now: GpsTime, node: int) -> int | None
         return int(connection.execute(row.returning(table.c.id)).scalar_one())
 
 
+def release(db: Database, number: int) -> None:
+    with db.write_in_turn(TOPIC) as connection:
+        connection.execute(table.delete().where(table.c.id == number))
+
+
 def fail(db: Database, number: int, now: GpsTime, cause: str) -> None:
     with db.write(TOPIC) as connection:
         _finish(connection, number, made=round(now), failure=cause)

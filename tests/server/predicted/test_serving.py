@@ -1,12 +1,14 @@
 """What is served from a stored run, and what withdraws it."""
 
+import asyncio
+
 import pytest
 
 from server.feeds import forecaster
 from server.feeds.intake import add_records, ingest
 from server.orbits.gnsstime import HOUR_S
 from server.simulator.constellation import write_rinex
-from server.store import orbits
+from server.store import forecasts, orbits
 from server.store.tables import forecasts as table
 from tests.support import sky
 
@@ -148,3 +150,20 @@ async def test_a_run_from_a_clock_that_was_ahead_is_made_again(start, clock, run
     clock.step(-HOUR_S)
     await clock.advance(30)
     assert [round((sky.NOW - job.now) / HOUR_S) for job in runs] == [1]
+
+
+async def test_a_run_that_a_jump_ends_is_left_to_any_node(start, db, clock, monkeypatch):
+    begun = asyncio.Event()
+
+    async def work(job):
+        begun.set()
+        await asyncio.Event().wait()
+
+    monkeypatch.setattr(forecaster, "_work", work)
+    clock.step(-HOUR_S)
+    await start()
+    await begun.wait()
+    assert forecasts.claim(db, 1, sky.NOW, 1) is None
+    clock.step(HOUR_S)
+    await clock.advance(1)
+    assert forecasts.claim(db, 1, sky.NOW, 1)
