@@ -118,7 +118,7 @@ def check_angle(degrees: float, axis: Axis) -> float:
     elif abs(degrees) <= limit * 100:
         advice = "If it is NMEA's ddmm.mmmm, use `ddmm`."
     else:
-        advice = "Grid coordinates and scaled integers must be turned into degrees first."
+        advice = "If it is an easting or a northing, name its grid, such as EPSG:27700 or UTM:32N."
     raise GeodesyError(f"{degrees:.15g} is beyond {limit} degrees. {advice}", axis)
 
 

@@ -11,21 +11,25 @@ import numpy as np
 
 from geodesy.angles import DEGREE_DECIMALS, METRE_DECIMALS
 from geodesy.errors import GeodesyError, quoted
+from geodesy.files.claims import Claims, names_a_position, note_left
 from geodesy.files.job import Floats, Job
 from geodesy.files.jsonstream import JsonStream
 from geodesy.files.shapes import Position, Shape, type_of
 from geodesy.files.source import Source
+from geodesy.result import GEODETIC
 
 _BATCH_POSITIONS = 4096
 _BATCH_CHARS = 2**20
 # An outline that ends on the antimeridian is shifted just past it, and is left there: wrapping
 # that one corner would stretch it around the world. No datum shifts a longitude by this much.
 _OVERHANG_DEG = 1
+_KEY = re.compile(r'"([^"\\]{1,40})"\s*:\s*[-\d"]')
+_MAX_KEYS = 1000
 
 
 def convert_geojson(source: Source, job: Job) -> Iterator[bytes]:
-    stream, writer = JsonStream(source.blocks()), _Writer(job)
     separator = b"\x1e" if source.peek(1).startswith(b"\x1e") else b""
+    stream, writer = JsonStream(source.blocks()), _Writer(job)
     while stream.peek():
         yield from _convert_object(stream, writer, separator)
         if writer.is_full:
@@ -45,11 +49,14 @@ def _convert_object(stream: JsonStream, writer: "_Writer", separator: bytes) -> 
         is_other = members.get("type", '"featurecollection"').lower() != '"featurecollection"'
         if key != "features" or stream.peek() != "[" or is_other:
             members[key] = stream.value()
+            if key == "crs":
+                writer.check_crs(members[key])
             continue
         if box:
             raise GeodesyError(f'line {stream.line}: There is a second "features".', "features")
         # Members come in any order, so the others can wait until the new bbox is known.
-        yield writer.flush() + separator + b'{"type":"FeatureCollection","features":['
+        opening = b'{"type":"FeatureCollection",%s"features":[' % _crs_member(writer.job)
+        yield writer.flush() + separator + opening
         box = writer.box = _Box()
         for index in stream.items("[", "]"):
             writer.add(f"line {stream.line}", stream.value(), f"features[{index}]")
@@ -60,18 +67,18 @@ def _convert_object(stream: JsonStream, writer: "_Writer", separator: bytes) -> 
     if box is None:
         writer.add(place, _joined(members), "", separator)
     else:
-        yield _closing(members, box, place, writer.job)
+        yield _closing(members, box, place)
 
 
 def _joined(members: dict[str, str]) -> str:
     return "{" + ",".join(f"{json.dumps(key)}:{text}" for key, text in members.items()) + "}"
 
 
-def _closing(members: dict[str, str], box: "_Box", place: str, job: Job) -> bytes:
+def _closing(members: dict[str, str], box: "_Box", place: str) -> bytes:
     try:
         if type_of(members.pop("type", None), "") != "FeatureCollection":
             raise GeodesyError('An object with "features" must be a FeatureCollection.', "type")
-        _note_crs(members.pop("crs", None), job)
+        members.pop("crs", None)
         if (old := members.pop("bbox", None)) and (new := box.like(old)):
             members["bbox"] = json.dumps(new)
         rest = msgspec.json.format(_joined(members), indent=-1)[1:]
@@ -81,14 +88,12 @@ def _closing(members: dict[str, str], box: "_Box", place: str, job: Job) -> byte
     return f"\n]{',' * bool(members)}{rest}\n".encode()
 
 
-def _note_crs(crs: str | None, job: Job) -> None:
-    if crs not in (None, "null"):
-        names = re.findall(r'"name"\s*:\s*"([^"]*)"', crs or "")
-        old = quoted(names[-1] if names else crs)
-        message = (
-            f"Left out the crs member, {old}. The input was read as {job.transform.source.code}."
-        )
-        job.note("crs_dropped", message)
+def _crs_member(job: Job) -> bytes:
+    """Without one, other programs would take eastings and northings for degrees."""
+    if not (code := job.transform.to_system.form.code):
+        return b""
+    name = f"urn:ogc:def:crs:{code.replace(':', '::')}"
+    return b'"crs":%s,' % msgspec.json.encode({"type": "name", "properties": {"name": name}})
 
 
 class _Box:
@@ -114,7 +119,7 @@ class _Box:
         (south, west, bottom, start), (north, east, top, end) = self._low, self._high
         if len(old) not in (4, 6) or south > north:
             return None
-        if old[0] > old[len(old) // 2]:
+        if old[0] > old[len(old) // 2] and max(-west, east) < 360:
             west, east = (round(v - 360 * (v > 180), DEGREE_DECIMALS) for v in (start, end))
         if len(old) == 6 and bottom <= top:
             return [float(v) for v in (west, south, bottom, east, north, top)]
@@ -130,6 +135,29 @@ class _Writer:
         self._written = False
         self._shapes: list[tuple[Shape, bytes]] = []
         self._positions = self._chars = 0
+        self._claims = Claims(job)
+        self._keys: set[str] = set()
+        self._from_degrees = job.transform.from_axes == GEODETIC
+        self._to_degrees = job.transform.to_axes == GEODETIC
+        # A position has the longitude first, and the easting.
+        self._order = [1, 0, 2] if self._from_degrees else [0, 1, 2]
+
+    def check_crs(self, crs: str | None) -> None:
+        if crs is not None and crs != "null":
+            names = re.findall(r'"(?:name|code|href)"\s*:\s*"?([^",}\s][^",}]*)', crs)
+            name = names[-1].strip() if names else crs
+            self._claims.check(name, "The crs member", is_code=True)
+            source = self.job.transform.from_system.name
+            message = f"Left out the crs member, {quoted(name)}. The input was read as {source}."
+            self.job.note("crs_dropped", message)
+
+    def _check_properties(self, shape: Shape) -> None:
+        properties = bytes(shape.members.get("properties", b""))[:4096].decode(errors="replace")
+        if len(self._keys) < _MAX_KEYS:
+            for key in [key for key in _KEY.findall(properties) if key not in self._keys]:
+                self._keys.add(key)
+                if names_a_position(key):
+                    note_left(self.job, f"The property {quoted(key)} at {shape.place}")
 
     @property
     def box(self) -> _Box | None:
@@ -154,7 +182,8 @@ class _Writer:
                 self._screen()
             self.job.reject(", ".join(filter(None, (place, error.field))), error)
             return
-        _note_crs(shape.crs, self.job)
+        self.check_crs(shape.crs)
+        self._check_properties(shape)
         self._shapes.append((shape, separator))
         self._positions += len(shape.positions)
         self._chars += len(text)
@@ -173,12 +202,18 @@ class _Writer:
             return f"{shapes[number].place}, {shapes[number].path_to(index - starts[number])}"
 
         lat, lon, height = self.job.convert(given, place)
-        before = np.array([position[0] for position in positions], np.float64)
-        for index in np.flatnonzero(np.abs(lon - before) > 360 - 2 * _OVERHANG_DEG).tolist():
-            if not place(index).endswith("coordinates"):
-                lon[index] += np.copysign(360, before[index])
+        if not self._to_degrees:
+            lat, lon = lon, lat
+        elif self._from_degrees:
+            before = np.array([position[0] for position in positions], np.float64)
+            for index in np.flatnonzero(np.abs(lon - before) > 360 - 2 * _OVERHANG_DEG).tolist():
+                if not place(index).endswith("coordinates"):
+                    lon[index] += np.copysign(360, before[index])
         height[[len(position) == 2 for position in positions]] = np.nan
-        points = np.array([*np.round([lat, lon], DEGREE_DECIMALS), height.round(METRE_DECIMALS)])
+        if not np.isnan(height).all():
+            self.job.doubt_heights("The third number of each position")
+        decimals = DEGREE_DECIMALS if self._to_degrees else METRE_DECIMALS
+        points = np.array([*np.round([lat, lon], decimals), height.round(METRE_DECIMALS)])
         for position, new in zip(positions, (points[[1, 0, 2]].T + 0.0).tolist(), strict=True):
             position[:3] = new[: len(position)]
         if self.box:
@@ -193,7 +228,7 @@ class _Writer:
     def _screen(self) -> Floats:
         """Drops the shapes that have a bad position, and gives the points of the rest."""
         shapes = [shape for shape, _ in self._shapes]
-        points = _points([position for shape in shapes for position in shape.positions])
+        points = self._points([position for shape in shapes for position in shape.positions])
         starts = [0, *accumulate(len(shape.positions) for shape in shapes)]
         bad = set()
         for index, error in self.job.faults(points).items():
@@ -217,15 +252,14 @@ class _Writer:
                 del members["bbox"]
         text = msgspec.json.format(msgspec.json.encode(shape.members), indent=-1)
         if not self.box:
-            return separator + text + b"\n"
+            return separator + b"{" + _crs_member(self.job) + text[1:] + b"\n"
         lead, self._written = b",\n" if self._written else b"\n", True
         return lead + text
 
-
-def _points(positions: list[Position]) -> Floats:
-    rows = [(p[1], p[0], p[2] if len(p) > 2 else 0) for p in positions]
-    points = np.array(rows, np.float64).reshape(-1, 3).T.copy()
-    for edge in -180, 180, 360:
-        beyond = (points[1] - edge) * np.sign(edge)
-        points[1, (beyond > 0) & (beyond <= _OVERHANG_DEG)] -= np.copysign(360, edge)
-    return points
+    def _points(self, positions: list[Position]) -> Floats:
+        rows = [(p[0], p[1], p[2] if len(p) > 2 else 0) for p in positions]
+        points = np.array(rows, np.float64).reshape(-1, 3).T[self._order]
+        for edge in (-180, 180, 360) if self._from_degrees else ():
+            beyond = (points[1] - edge) * np.sign(edge)
+            points[1, (beyond > 0) & (beyond <= _OVERHANG_DEG)] -= np.copysign(360, edge)
+        return points

@@ -3,31 +3,42 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from geodesy.documents import check_forms
 from geodesy.errors import GeodesyError, TooManyPointsError, counted
-from geodesy.result import Caveat
-from geodesy.transform import Transform, fault, is_valid
+from geodesy.result import TEXT_AXES, Caveat
+from geodesy.transform import Transform
 
 Floats = NDArray[np.float64]
+# One row for each axis. It holds objects where an axis is text, such as a zone.
+Points = NDArray[Any]
+Faults = dict[int, GeodesyError]
 
 _MAX_LISTED_SKIPS = 10
+_MAX_METHODS = 8
 
 
 @dataclass(frozen=True, slots=True)
 class Options:
-    """`suffix` is that of the output file, and is None where the result is not saved as one."""
+    """`suffix` is that of the output file, and is None where the result is not saved as one.
+
+    `angles` is how a table packs its angles. `trust_from` overrides a datum that the file states.
+    """
 
     ddmm: bool = False
     dms: bool = False
     skip_bad: bool = False
+    trust_from: bool = False
+    angles: str | None = None
     columns: str | None = None
     encoding: str | None = None
     suffix: str | None = None
     max_points: int | None = None
+    max_unpacked_bytes: int | None = None
 
 
 class Job:
@@ -41,9 +52,22 @@ class Job:
         self._notes: dict[str, Caveat] = {}
         self._first_places: dict[Caveat, str] = {}
         self._counts: Counter[Caveat] = Counter()
+        self._accuracies_m: set[float | None] = set()
+        self._methods: dict[str, None] = {}
 
     def note(self, code: str, message: str) -> None:
         self._notes.setdefault(code, Caveat(code, message))
+
+    def doubt_heights(self, subject: str, remedy: str = "") -> None:
+        """For heights that may be above sea level, which no change of datum alters."""
+        source, target = self.transform.from_system, self.transform.to_system
+        if self.transform.moves_heights and not source.vertical and not target.vertical:
+            remedy = remedy or "add +EGM96 to both systems"
+            self.note(
+                "height_assumed",
+                f"{subject} was converted as ellipsoidal height. If it is above sea level, "
+                f"{remedy} to leave it alone.",
+            )
 
     def reject(self, place: str, error: GeodesyError) -> None:
         """Ends the run, unless bad rows are to be skipped."""
@@ -60,24 +84,53 @@ class Job:
         if limit is not None and self.converted + self.skipped + more > limit:
             raise TooManyPointsError(limit)
 
-    def faults(self, points: Floats) -> dict[int, GeodesyError]:
-        """`points` has one row for each axis."""
-        with np.errstate(over="ignore"):
-            suspects = np.flatnonzero(~is_valid(self.transform, *points)).tolist()
-        errors = ((i, fault(self.transform, *points[:, i].tolist())) for i in suspects)
-        return {index: error for index, error in errors if error}
+    def blank(self, count: int) -> Points:
+        """Room for so many points of the input."""
+        axes = self.transform.from_axes
+        return np.zeros((len(axes), count), object if axes[0] in TEXT_AXES else np.float64)
 
-    def convert(self, points: Floats, place: Callable[[int], str]) -> Floats:
+    def faults(self, points: Points) -> Faults:
+        return self.transform.faults(self._by_axis(points)) if points.size else {}
+
+    def _by_axis(self, points: Points) -> tuple[Any, ...]:
+        return tuple(
+            np.asarray(values, str if axis in TEXT_AXES else np.float64)
+            for axis, values in zip(self.transform.from_axes, points, strict=True)
+        )
+
+    def convert(self, points: Points, place: Callable[[int], str]) -> Points:
+        """`place` names the place in the file of a point, by its index."""
+        axes = self.transform.to_axes
+        converted = np.empty(
+            (len(axes), points.shape[1]), object if axes[0] in TEXT_AXES else float
+        )
+        if not points.size:
+            return converted
         self.expect(points.shape[1])
-        result = self.transform(*points)
+        result = self.transform(*self._by_axis(points))
         self.converted += points.shape[1]
+        self._accuracies_m.add(result.accuracy_m)
+        if len(self._methods) < _MAX_METHODS:
+            self._methods[result.method] = None
         for caveat in result.warnings:
             if caveat.points is not None:
                 kind = replace(caveat, points=None)
                 if kind not in self._first_places:
                     self._first_places[kind] = place(int(caveat.points[0]))
                 self._counts[kind] += len(caveat.points)
-        return np.array(result.coordinates)
+        for row, values in zip(converted, result.coordinates, strict=True):
+            row[:] = values
+        return converted
+
+    @property
+    def accuracy_m(self) -> float | None:
+        """That of the worst point so far."""
+        found = self._accuracies_m or {self.transform.accuracy_m}
+        return None if None in found else max(filter(None, found), default=0.0)
+
+    @property
+    def method(self) -> str:
+        return "; ".join(self._methods)
 
     def warnings(self) -> list[Caveat]:
         found = [*self.transform.warnings, *self._notes.values()]

@@ -4,29 +4,60 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from geodesy.angles import format_angle, format_ddmm, parse_angle, parse_metres
+from geodesy.angles import format_ddmm, parse_angle, parse_metres
 from geodesy.errors import GeodesyError, quoted
+from geodesy.files.claims import note_left
 from geodesy.files.job import Floats, Job
+from geodesy.files.listing import Listing
 from geodesy.files.source import Source
+from geodesy.limits import fault
 from geodesy.receiver import checksum, dtm_name, dtm_offsets
-from geodesy.transform import convert, fault
+from geodesy.transform import convert
 
 ANY_SENTENCE = re.compile(rb"\$(?:[A-Z]{5}|PUBX),[ -#%-)+-~]{0,200}(?:\*[0-9A-Fa-f]{2}|[\r\n])")
 
-# For each sentence, the fields of its latitude and time, and those that add up to its ellipsoidal
-# height. The last of these takes the change: height above sea level is the same in every datum.
-_FIELDS = {
-    "GGA": (2, 1, (9, 11)),
-    "GNS": (2, 1, (9, 10)),
-    "RMC": (3, 1, ()),
-    "GLL": (1, 5, ()),
-    "PUBX": (3, 2, (7,)),
+
+class _Kind(NamedTuple):
+    """Indexes of a sentence's fields.
+
+    `heights` add up to the ellipsoidal height. The last of them takes the change, as height above
+    sea level is the same in every datum. A fix is void if a field matches its pattern in `void`.
+    """
+
+    lat: int
+    time: int | None = None
+    heights: tuple[int, ...] = ()
+    void: tuple[tuple[int, str], ...] = ()
+
+
+_FIXES = {
+    "GGA": _Kind(2, 1, (9, 11), ((6, "0"),)),
+    "GNS": _Kind(2, 1, (9, 10), ((6, "N+"),)),
+    "RMC": _Kind(3, 1, void=((2, "V"), (12, "N"))),
+    "RMA": _Kind(2, void=((1, "V"),)),
+    "GLL": _Kind(1, 5, void=((6, "V"), (7, "N"))),
+    "GXA": _Kind(2, 1),
+    "TRF": _Kind(3, 1, void=((12, "V"),)),
+    "PUBX": _Kind(3, 2, (7,), ((8, "NF"),)),
+    "PGRMF": _Kind(6, 4, void=((11, "0"),)),
+    "PMGNTRK": _Kind(1, 7, void=((8, "V"),)),
 }
-_SENTENCE = re.compile(
-    rb"\$((?:[A-OQ-Z][A-Z](?:GGA|GNS|RMC|GLL|DTM)|PUBX,00),[ -#%-)+-~]*)(?:\*([0-9A-Fa-f]{0,2}))?"
+_WAYPOINTS = {"WPL": _Kind(1), "PMGNWPL": _Kind(1), "PKWDWPL": _Kind(3, 1)}
+# Where the vessel is going, or where another one is. These are no part of a track.
+_TARGETS = {"RMB": _Kind(6), "TLL": _Kind(2)} | dict.fromkeys(("BWC", "BWR", "BEC"), _Kind(2))
+_KINDS = _FIXES | _WAYPOINTS | _TARGETS
+_KNOWN = "[A-OQ-Z][A-Z0-9](?:DTM|{})|PUBX,00|{}".format(
+    "|".join(kind for kind in _KINDS if len(kind) == 3),
+    "|".join(kind for kind in _KINDS if len(kind) > 4),
+).encode()
+_SENTENCE = re.compile(rb"\$((?:%s),[ -#%%-)+-~]*)(?:\*([0-9A-Fa-f]{0,2}))?" % _KNOWN)
+_OTHER_POSITION = re.compile(
+    rb"\$(?!(?:%s),)(\w{4,9}),[ -#%%-)+-~]{0,200}?\d,[NSns],[\d.]+,[EWew]\b|!([A-Z]{2}VD[MO]),"
+    % _KNOWN
 )
 # Five decimals of a minute, as receivers write them, are 2 cm.
 _MINUTE_DECIMALS = 5
@@ -45,25 +76,48 @@ class _Sentence:
 
     @property
     def kind(self) -> str:
-        return "PUBX" if self.fields[0] == "PUBX" else self.fields[0][2:]
+        return self.fields[0] if self.fields[0].startswith("P") else self.fields[0][2:]
+
+    def field(self, index: int | None) -> str:
+        return self.fields[index] if index is not None and index < len(self.fields) else ""
+
+    @property
+    def is_void(self) -> bool:
+        return any(re.fullmatch(void, self.field(i)) for i, void in _KINDS[self.kind].void)
 
 
 def convert_nmea(source: Source, job: Job, delimiter: str | None) -> Iterator[bytes]:
-    """With a `delimiter`, the result is a table of the log's positions."""
+    """With a `delimiter`, the result is a table of the log's fixes and waypoints."""
+    if job.transform.from_system.vertical or job.transform.to_system.vertical:
+        raise GeodesyError("NMEA gives both kinds of height itself. Name the datums alone.")
     log = _Log(job)
-    names = "line", "sentence", "time", "lat", "lon", "height"
-    opening = f"{delimiter.join(names)}\n".encode() if delimiter else b""
+    listing = Listing(job, delimiter, ("line", "sentence", "time"), 3) if delimiter else None
     for block in source.whole_lines():
         sentences = list(log.read(block))
-        fixes = [sentence for sentence in sentences if sentence.point]
+        fixes = [s for s in sentences if s.point and (not listing or _is_a_row(s, job))]
         given = np.array([fix.point for fix in fixes]).reshape(-1, 3).T
         lines = [f"line {fix.line}" for fix in fixes]
         points = job.convert(given, lines.__getitem__)
-        if delimiter:
-            yield opening + _as_table(fixes, points, delimiter, job.options.dms)
-            opening = b""
+        if listing:
+            yield listing.rows(list(map(_cells, fixes)), points, [f.has_height for f in fixes])
         else:
             yield log.rewrite(block, sentences, points)
+
+
+def _is_a_row(sentence: _Sentence, job: Job) -> bool:
+    where = f"the first at line {sentence.line}"
+    if sentence.kind in _TARGETS:
+        job.note("targets_dropped", f"Left out destinations and targets, {where}.")
+    elif sentence.is_void:
+        job.note("void_dropped", f"Left out fixes that the receiver marked as void, {where}.")
+    else:
+        return True
+    return False
+
+
+def _cells(fix: _Sentence) -> list[str]:
+    time = re.fullmatch(r"(\d\d)(\d\d)(\d\d(?:\.\d+)?)", fix.field(_KINDS[fix.kind].time))
+    return [str(fix.line), fix.kind, ":".join(time.groups()) if time else ""]
 
 
 class _Log:
@@ -80,6 +134,9 @@ class _Log:
         if b"\xb5\x62" in block:
             self._job.note("ubx_unchanged", "The log has UBX messages, which are not converted.")
         seen, newline = 0, b"\n" if b"\n" in block else b"\r"
+        if other := _OTHER_POSITION.search(block):
+            line = self._line + block.count(newline, 0, other.start())
+            note_left(self._job, f"{(other[1] or other[2]).decode()} at line {line}")
         for found in _SENTENCE.finditer(block):
             self._line += block.count(newline, seen, found.start())
             seen = found.start()
@@ -107,7 +164,7 @@ class _Log:
 
     def _locate(self, sentence: _Sentence) -> bool:
         """False where the receiver had no position."""
-        first, _, heights = _FIELDS[sentence.kind]
+        first, _, heights, _ = _KINDS[sentence.kind]
         fields = sentence.fields
         if len(fields) <= max(first + 3, *heights, 0):
             raise GeodesyError("The sentence is cut short.")
@@ -123,22 +180,25 @@ class _Log:
         # Some receivers write zeros until their first fix.
         if angles == (0, 0):
             return False
+        if sentence.kind == "GGA" and {fields[10], sentence.field(12)} & {"F", "f"}:
+            raise GeodesyError("A height is in feet, where NMEA has metres.")
         parts = [parse_metres(fields[i], "height") for i in heights if fields[i].strip()]
         point = (*angles, sum(parts) if parts else self._height)
-        if error := fault(self._job.transform, *point):
+        if error := fault(None, *point):
             raise error
         sentence.point, self._height = point, point[2]
         sentence.has_height = bool(parts) and len(parts) == len(heights)
         return True
 
     def _check_datum(self, sentence: _Sentence) -> None:
-        source, stated = self._job.transform.source, ",".join(sentence.fields[1:3])
-        if source.index is not None and stated not in (dtm_name(source), "999,"):
+        source, stated = self._job.transform.from_system, ",".join(sentence.fields[1:3])
+        is_named = not source.datum or source.datum.index is not None
+        if is_named and stated not in (*map(dtm_name, source.rows), "999,"):
             name = quoted(stated.removeprefix("999,").rstrip(","))
             self._job.note(
                 "datum_mismatch",
                 f"The DTM sentence at line {sentence.line} says the log is in {name}, "
-                f"but it was read as {source.code}.",
+                f"but it was read as {source.name}.",
             )
 
     def rewrite(self, block: bytes, sentences: list[_Sentence], points: Floats) -> bytes:
@@ -161,12 +221,12 @@ class _Log:
 
     def _dtm_fields(self, near: tuple[float, float, float] | None) -> list[str]:
         """The offsets stay empty if there is no position to work them out for."""
-        transform = self._job.transform
-        if near:
+        source, target = self._job.transform.from_system.datum, self._job.transform.to_system.datum
+        if near and source and target:
             with suppress(GeodesyError):
-                wgs84 = convert(transform.source, "WGS84", *near).coordinates
-                return dtm_offsets(transform.target, *wgs84).sentence[:-3].split(",")[1:]
-        return f"{dtm_name(transform.target)},,,,,,W84".split(",")
+                wgs84 = convert(source, "WGS84", *near).coordinates
+                return dtm_offsets(target, *wgs84).sentence[:-3].split(",")[1:]
+        return f"{dtm_name(target) if target else '999,'},,,,,,W84".split(",")
 
 
 def _decimals(field: str) -> int:
@@ -174,7 +234,7 @@ def _decimals(field: str) -> int:
 
 
 def _move(sentence: _Sentence, lat: float, lon: float, height: float) -> None:
-    first, _, heights = _FIELDS[sentence.kind]
+    first, _, heights, _ = _KINDS[sentence.kind]
     fields = sentence.fields
     decimals = max(_decimals(fields[first]), _MINUTE_DECIMALS)
     fields[first : first + 4] = (
@@ -185,20 +245,3 @@ def _move(sentence: _Sentence, lat: float, lon: float, height: float) -> None:
         old = fields[heights[-1]]
         new = parse_metres(old, "height") + height - sentence.point[2]
         fields[heights[-1]] = f"{new:z.{max(_decimals(old), 1)}f}"
-
-
-def _as_table(fixes: list[_Sentence], points: Floats, delimiter: str, dms: bool) -> bytes:
-    rows = []
-    for fix, (lat, lon, height) in zip(fixes, points.T.tolist(), strict=True):
-        stamp = "".join(fix.fields[_FIELDS[fix.kind][1] :][:1])
-        time = re.fullmatch(r"(\d\d)(\d\d)(\d\d(?:\.\d+)?)", stamp)
-        angles = [format_angle(lat, "lat", dms=dms), format_angle(lon, "lon", dms=dms)]
-        cells = [
-            str(fix.line),
-            fix.kind,
-            ":".join(time.groups()) if time else "",
-            *('"{}"'.format(angle.replace('"', '""')) if dms else angle for angle in angles),
-            f"{height:z.3f}" if fix.has_height else "",
-        ]
-        rows.append(delimiter.join(cells) + "\n")
-    return "".join(rows).encode()

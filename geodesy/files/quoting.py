@@ -75,7 +75,9 @@ def whole_rows(blocks: Iterator[bytes], delimiter: bytes, line: int) -> Iterator
     for block in blocks:
         if b"\0" in block:
             line += (rest + block).partition(b"\0")[0].count(b"\n")
-            raise GeodesyError(f"line {line}: There is a NUL byte, so this is not a text file.")
+            raise GeodesyError(
+                f"line {line}: There is a NUL byte within the line, so it is damaged."
+            )
         hidden, unclosed = hide(rest + block, delimiter)
         if unclosed:
             end = hidden.rfind(b"\n") + 1

@@ -5,6 +5,7 @@ coordinates are ASCII, and the rest goes back out unread.
 """
 
 import codecs
+import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain
@@ -25,6 +26,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _SNIFF_BYTES = 16
+ZIP = b"PK\x03\x04"
+_NULS = re.compile(rb"\0+")
 
 
 class Source:
@@ -38,9 +41,24 @@ class Source:
         if encoding:
             _check_encoding(encoding)
         encoding = _evident_encoding(head) or (None if self.marked else encoding)
-        if encoding:
-            self._blocks, self._head = _transcoded(chain([head], self._blocks), encoding), b""
+        self.is_transcoded = False
+        if encoding and not head.startswith(ZIP):
+            self.transcode(encoding)
         self._head = self.peek(_SNIFF_BYTES).removeprefix(codecs.BOM_UTF8)
+
+    @classmethod
+    def of(cls, blocks: Iterator[bytes], encoding: str | None) -> "Source":
+        filled = filter(None, blocks)
+        return cls(lambda _: next(filled, b""), encoding)
+
+    def transcode(self, encoding: str) -> None:
+        _check_encoding(encoding)
+        self._blocks, self._head = _transcoded(self.blocks(), encoding), b""
+        self.is_transcoded = True
+
+    def drop_padding(self, on_cut: Callable[[], None]) -> None:
+        """A logger fills what it has not written with NULs. `on_cut` hears if they end a line."""
+        self._blocks, self._head = _unpadded(self.blocks(), on_cut), b""
 
     def peek(self, size: int, enough: Callable[[bytes], object] = lambda head: False) -> bytes:
         """At least `size` bytes of the start, if there are so many, or fewer that are `enough`."""
@@ -68,6 +86,24 @@ class Source:
         # DOS programs end a text file with Ctrl-Z.
         if rest := rest.removesuffix(b"\x1a"):
             yield rest
+
+
+def _unpadded(blocks: Iterator[bytes], on_cut: Callable[[], None]) -> Iterator[bytes]:
+    """NULs with text on both sides have taken the place of data. One stays, to be refused."""
+    within_line = interrupted = False
+    for block in blocks:
+        kept = []
+        for index, text in enumerate(_NULS.split(block) if b"\0" in block else [block]):
+            interrupted |= index > 0 and within_line
+            if text:
+                if interrupted and not text.startswith((b"\r", b"\n")):
+                    kept.append(b"\0")
+                kept.append(text)
+                within_line, interrupted = not text.endswith((b"\r", b"\n", b"\x1a")), False
+        if kept:
+            yield b"".join(kept)
+    if interrupted:
+        on_cut()
 
 
 def as_text(cell: bytes) -> str:

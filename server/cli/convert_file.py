@@ -43,7 +43,9 @@ def convert_path(
                 sink.write(block)
                 sink.flush()
     summary = counted(job.converted, "point") + f", {job.skipped:,} skipped" * bool(job.skipped)
-    click.echo(f"Converted {summary}. Accuracy: {accuracy(transform.accuracy_m)}", err=True)
+    click.echo(f"Converted {summary}. Accuracy: {accuracy(job.accuracy_m)}", err=True)
+    if job.method:
+        click.echo(f"Method: {with_flags(job.method)}", err=True)
     for caveat in job.warnings():
         click.echo(f"Warning: {with_flags(caveat)}", err=True)
 

@@ -130,7 +130,7 @@ def test_a_height_that_is_missing_or_may_be_above_sea_level_is_pointed_out(run):
     flat = cells(47.25, 8.5).rpartition(",")[0]
     assert output.decode().splitlines()[1:] == [f"{flat},", flat, cells(47.25, 8.5)]
     assert notes(job) == ["height_assumed"]
-    output, job = run("lat,lon,height (ft)\n47.25,8.5,100\n")
+    output, job = run("lat,lon,height (MSL)\n47.25,8.5,100\n")
     assert (output.decode().splitlines()[1], notes(job)) == (f"{flat},100", ["no_height"])
 
 
@@ -166,7 +166,7 @@ def test_ecef_renames_the_columns_and_adds_one_if_it_must(run):
         ("47,8\n", "never guessed.*1,2"),
         ("47 8\n", "not CSV"),
         ("a_lat,a_lon,b_lat,b_lon\n", '"a_lat".* and "b_lat".* could each be lat'),
-        ("lat_deg,lat_min,lon_deg,lon_min\n", "minutes"),
+        ("lat_deg,lat_min,lon_deg,lon_min\n47,61,8,0\n", "minutes"),
         ('lat,lon,a\n47,8,"x\ny"\n\n147.2,8,z\n', 'line 5, column "lat": 147.2 .* swapped'),
         ("lat,lon,h\ndeg,deg,ft\n", "line 2"),
         ('// saved today\n{"type": "Point"}', "GeoJSON with other text"),
@@ -178,7 +178,7 @@ def test_ecef_renames_the_columns_and_adds_one_if_it_must(run):
         ("lat,lon\n47,5,8\n1\n", "line 2: There are 3 cells"),
         ("lat;lon;h\n47,5;8,5;1.234\n", "two ways"),
         ('lat,lon,a\n47,8,b\n47,8,"open\n47,8,c\n', "line 3: A quote opens"),
-        ("lat,lon\n" + "47,8\n" * 300 + "\0", "line 302: There is a NUL"),
+        ("lat,lon\n" + "47,8\n" * 300 + "47\0,8", "line 302: There is a NUL"),
         (b"PK\x03\x04\0\0", "workbook"),
         (CLEAN.encode("utf-16")[:-1], "cut short"),
     ],
@@ -281,7 +281,7 @@ def test_a_first_row_that_lacks_a_value_is_bad_and_not_a_title(run):
     [
         ("lat,lon,h,dest_lat,dest_lon", ["columns_unchanged"]),
         ("lat,lon,h,lat2,lon2", ["columns_unchanged"]),
-        ("North Latitude,West Longitude,h,a,b", ["sign_assumed"]),
+        ("North Latitude,West Longitude,h,a,b", ["sign_assumed", "outside_area"]),
         ("lat,lon,h,latency,longest", []),
     ],
 )

@@ -21,7 +21,7 @@ _T = TypeVar("_T")
 # Some hundred points, which take a thread a few milliseconds. More go to a process.
 _SMALL_BODY_BYTES = 2**15
 _SMALL_BODY_LIMIT_S = 60.0
-_FOREIGN_TYPES = "multipart/", "image/", "application/xml", "text/xml", "application/zip"
+_FOREIGN_TYPES = "multipart/", "image/"
 
 
 @routes.get("/v1/datums")
@@ -47,7 +47,7 @@ async def convert_point(request: web.Request, services: Services) -> web.Respons
 async def convert_body(request: web.Request, services: Services) -> web.StreamResponse:
     query = _query(request)
     if request.content_type.startswith(_FOREIGN_TYPES):
-        detail = "Send JSON, CSV, GeoJSON or NMEA as the body itself (curl: --data-binary @FILE)."
+        detail = "Send JSON or a file of points as the body itself (curl: --data-binary @FILE)."
         raise ProblemError(415, detail, "Content-Type")
     worker.check_size(request.content_length or 0)
     try:
@@ -55,8 +55,9 @@ async def convert_body(request: web.Request, services: Services) -> web.StreamRe
             async with asyncio.timeout(_SMALL_BODY_LIMIT_S):
                 start = await request.content.readexactly(_SMALL_BODY_BYTES + 1)
         except asyncio.IncompleteReadError as whole:
-            arguments = query, request.content_type, request.charset, whole.partial
-        else:
+            start = whole.partial
+        # A small archive can unpack to much.
+        if len(start) > _SMALL_BODY_BYTES or start.startswith(b"PK"):
             return await worker.convert_apart(request, query, start)
     except TimeoutError:
         raise ProblemError(408, f"The body took over {_SMALL_BODY_LIMIT_S:g} s to come.") from None
@@ -65,7 +66,9 @@ async def convert_body(request: web.Request, services: Services) -> web.StreamRe
         request.content.feed_eof()
         detail = "The body is not encoded as its headers say."
         raise ProblemError(400, detail, "Content-Encoding", {"Connection": "close"}) from None
-    reply = await _in_thread(answers.convert_body, *arguments)
+    reply = await _in_thread(
+        answers.convert_body, query, request.content_type, request.charset, start
+    )
     return web.Response(body=reply.body, headers=reply.headers)
 
 

@@ -1,0 +1,139 @@
+"""What a file says beside its coordinates: its datum, and positions that are not converted."""
+
+import re
+from collections.abc import Iterable
+
+from geodesy.errors import GeodesyError, quoted
+from geodesy.files import names
+from geodesy.files.job import Job
+from geodesy.systems import System, get_system
+
+# Looking for a name in PROJ's database is slow, and a file may have a new one in each row.
+_MAX_LOOKUPS = 32
+_SYSTEM_NAME = (
+    r"(?:geodetic|horizontal|horiz|map|geo|gps|coord|coordinate|source|latlon|h)?"
+    r"(?:datum|crs|srs|srid|epsg|spatialref|spatialreference|referenceframe|referencesystem)"
+    r"(?:code|name|id)?|coord(?:inate)?sys(?:tem)?|projection|bezugssystem"
+)
+_IN_TITLE = re.compile(
+    r"\b(?<!vertical )(?:datum|crs|srs|(?:coordinate|reference) system)\b[\s:=,;\"]+([^,;\t\"]+)",
+    re.IGNORECASE,
+)
+# In German, Datum is the date.
+_DATE = re.compile(r"\d{1,4}(?:[-./: T]+(?:\d{1,6}|[A-Za-zä]{3,9}\b))*\.?Z?")
+_WORDS = re.compile(
+    rf"(?:{names.STEMS['lat']}|{names.STEMS['lon']}|(?:lat|lon)(?:itude|gitude|g)?(?:lon|lng|long|lat)"
+    r"|eastings?|northings?|rechtswert|hochwert|mgrs|usng|utm|gridref|geohash|pluscode|wkt|wkb"
+    r"|geom|geometry|geojson|coords?|coordinates?|ecef)\d*"
+)
+POSITION_TEXT = re.compile(
+    r"(?i:\b(?:point|linestring|polygon|multi(?:point|linestring|polygon)) ?(?:zm?|m)? ?\([ (]*-?\d"
+    r"|\blat(?:itude)?\W{1,4}\d+\.\d)"
+    r"|\"coordinates\"+ ?:|\$[A-Z]{2}(?:GGA|RMC|GLL|GNS|WPL),|^0[01]0[0-7]0000[0-9A-Fa-f]{34}"
+    r"|(?<![\d.])\d{1,3}\.\d{2,15}°? ?[NS]?(?:[,;/] ?| |%2C)[-EW]?\d{1,3}\.\d{2}"
+    r"|\d° ?\d[\d.'\"\u2032\u2033 ]{1,16}[NS]|\b[NS] ?\d\d?[° ]+\d\d?[.' ]"
+    r"|\b\d\d?[C-X] ?[A-Z]{2} ?\d{3,5} ?\d{3,5}\b"
+)
+
+
+def names_a_position(name: str) -> bool:
+    """Not its error, such as lat_sigma."""
+    words = names.words(name)
+    is_other = re.search("err|sig|std|acc|unc|prec|type|sys|source|unit|^sd", " ".join(words))
+    return not is_other and any(_WORDS.fullmatch(w) for w in (*words, "".join(words)))
+
+
+def names_a_system(name: str) -> bool:
+    return bool(re.fullmatch(_SYSTEM_NAME, "".join(names.words(name))))
+
+
+def note_left(job: Job, what: str) -> None:
+    job.note("position_unchanged", f"{what} seems to state a position, and was not converted.")
+
+
+def note_not_wgs84(job: Job, kind: str) -> None:
+    if not (target := job.transform.to_system).is_wgs84:
+        job.note(
+            "not_wgs84",
+            f"{kind} is WGS 84 by definition, but this file now holds {target.name}. Other "
+            "programs will show its points in the wrong place.",
+        )
+
+
+class Claims:
+    """Checks the systems that a file names against the one that it is read in."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._systems: dict[str, System | None] = {}
+
+    def check(self, text: str, place: str, is_code: bool = False) -> System | None:
+        """The system that `text` names, if it does. With `is_code`, a number is an EPSG code."""
+        if re.fullmatch(r"\d{4,5}" if is_code else r"4\d{3}", text):
+            text = f"EPSG:{text}"
+        if not text or _DATE.fullmatch(text):
+            return None
+        source, stated = self._job.transform.from_system, self._find(text)
+        said = f"{place} says {quoted(text)}, but the input"
+        if stated is None:
+            message = f"{said} was read as {source.name}. That name is not known."
+            self._job.note("datum_unknown", message)
+        elif not _agrees(stated, source):
+            if not self._job.options.trust_from:
+                raise GeodesyError(
+                    f"{said} is to be read as {source.name}. Convert from what the file says, "
+                    "or use `trust_from` if the file is wrong.",
+                    "from",
+                )
+            self._job.note("datum_mismatch", f"{said} was read as {source.name}.")
+        return stated
+
+    def check_titles(self, titles: Iterable[str]) -> None:
+        for title in titles:
+            found = _IN_TITLE.search(title[:500])
+            if stated := names.datum(title) or (found and found[1].strip()):
+                self.check(stated, "The title")
+
+    def _find(self, text: str) -> System | None:
+        if text not in self._systems:
+            if len(self._systems) >= _MAX_LOOKUPS:
+                raise GeodesyError(f"The file names more than {_MAX_LOOKUPS} datums.", "from")
+            self._systems[text] = _system(text) or _system(names.datum(text))
+        return self._systems[text]
+
+    def restated(self, old: str) -> str:
+        """The target, in the manner in which the file named the source."""
+        target = self._job.transform.to_system
+        code = target.crs if target.form.is_degrees else target.form.code
+        if code and (old.isdecimal() or "EPSG" in old.upper()):
+            return code.removeprefix("EPSG:") if old.isdecimal() else code
+        return target.name
+
+
+def _system(text: str) -> System | None:
+    try:
+        return get_system(text) if text else None
+    except GeodesyError:
+        return None
+
+
+def _agrees(stated: System, source: System) -> bool:
+    """A datum alone agrees with any grid on that datum."""
+    theirs, ours = stated.form, source.form
+    if theirs.name == "UTM":
+        fits = bool(ours.zone) or ours.name == "UTM"
+    elif theirs.zone:
+        fits = theirs.zone == ours.zone
+    else:
+        fits = theirs.is_degrees or (theirs.axes, theirs.code) == (
+            ours.axes,
+            ours.code or theirs.code,
+        )
+    if not fits or stated.name == "UTM":
+        return fits
+    if source.datum and source.datum.index is None and not source.crs:
+        # Parameters have no name, so only the ellipsoid can tell.
+        return abs(stated.ellipsoid.a_m - source.ellipsoid.a_m) < 1
+    return bool(stated.crs and stated.crs == source.crs) or any(
+        row.index == other.index for row in stated.rows for other in source.rows
+    )

@@ -1,0 +1,236 @@
+"""What a table's header and first rows say about each coordinate: its parts, sign and unit."""
+
+import re
+from itertools import product
+
+from geodesy.angles import LETTERS, Axis
+from geodesy.errors import GeodesyError, listed, quoted
+from geodesy.files import names, notation
+from geodesy.files.fields import Angle, Field, Length
+from geodesy.files.header import PARTS, Header, is_part
+from geodesy.files.job import Job
+from geodesy.result import GEODETIC, TEXT_AXES
+
+_ANGLES: tuple[Axis, Axis] = "lat", "lon"
+_SIDE_NAMES = {"lat": "ns|northsouth", "lon": "ew|eastwest"}
+_SIDE_WORDS = {"lat": "n|s|north|south|[ns][ew]", "lon": "e|w|east|west|[ns][ew]"}
+_SIDE_NOUN = "(?:hemisphere|hemi|hem|direction|dir|ref|indicator)"
+# What programs call a column that has no name.
+_UNNAMED = r"(?:unnamed|column|col|field|var|[fvx])?\d*"
+_COMPASS = re.compile("wind|head|course|bear|aspect|fac|dir|orient|expos|street|side|bound|travel")
+_FEET_TITLE = re.compile(r"\b(?:heights?|elev\w*|alt\w*|units?)\b.{0,20}\b(?:ft|feet)\b", re.I)
+
+
+def fields_of(header: Header, job: Job) -> list[Field]:
+    """One for each of the header's columns."""
+    fields: list[Field] = [*_angles(header, job)] if header.axes == GEODETIC else []
+    for axis, column in list(zip(header.axes, header.columns, strict=False))[len(fields) :]:
+        if axis in TEXT_AXES:
+            fields.append(_zone(header, column) if axis == "zone" else Field(axis, column))
+        else:
+            fields.append(_length(header, job, axis, column))
+    if len(fields) < len(header.axes):
+        job.note("no_height", "There is no height column, so each point is taken at height 0.")
+    return fields
+
+
+def _others(header: Header, pattern: str = ".*") -> list[int]:
+    """The columns of such a name that hold no coordinate."""
+    return [
+        column
+        for column in range(header.width)
+        if column not in header.columns
+        and re.fullmatch(pattern, "".join(names.words(header.name(column))))
+    ]
+
+
+def _holds(header: Header, column: int, pattern: str) -> bool:
+    """Most values decide, so that one bad row does not change how the others are read."""
+    values = header.values(column)
+    return 2 * sum(bool(re.fullmatch(pattern, v, re.IGNORECASE)) for v in values) > len(values)
+
+
+def _angles(header: Header, job: Job) -> list[Angle]:
+    options, found = job.options, []
+    if options.angles not in (None, "degrees", *notation.PACKINGS):
+        raise GeodesyError(f"`angles` is {listed(('degrees', *notation.PACKINGS))}.", "angles")
+    if options.angles and options.ddmm:
+        raise GeodesyError("Give `angles` or `ddmm`, not both.", "angles")
+    parts = _parts(header, job)
+    sides = _sides(header, job, parts)
+    for axis, column in zip(_ANGLES, header.columns, strict=False):
+        name = header.name(column)
+        is_told = options.angles or options.ddmm or parts[axis]
+        packing = options.angles if is_told else _packing(header, column)
+        has_unit = not is_told and job.transform.from_system.form.is_degrees
+        angle = Angle(
+            axis,
+            column,
+            side=sides.get(axis),
+            parts=parts[axis],
+            letter="" if axis in sides else _letter(header, job, axis, column),
+            packing=(packing or "").replace("degrees", ""),
+            unit_deg=(has_unit and names.angle_unit_deg(name)) or 1.0,
+            ddmm=options.ddmm,
+            dms=options.dms,
+        )
+        found.append(angle)
+    return found
+
+
+def _packing(header: Header, column: int) -> str:
+    """Under "dms", 523015 can only be one thing. 52.3015 can be two."""
+    packing = names.packing(header.name(column))
+    if packing in ("dms", "dm"):
+        bare = (notation.BARE.fullmatch(v) for i in header.columns[:2] for v in header.values(i))
+        digits = max((len(found[2]) for found in bare if found), default=0)
+        if digits >= (6 if packing == "dms" else 4):
+            return "ddmmss" if packing == "dms" else "ddmm"
+    return packing
+
+
+def _parts(header: Header, job: Job) -> dict[Axis, tuple[int, ...]]:
+    """The columns of each angle's minutes and seconds."""
+    angles = dict(zip(_ANGLES, header.columns, strict=False))
+    named = {axis: _named_parts(header, axis, column) for axis, column in angles.items()}
+    if any(named.values()):
+        return named
+    # By themselves, "min" and "sec" are as likely a time. They must follow both angles.
+    patterns = [f"(?:{pattern})?\\d?|{_UNNAMED}" for pattern in PARTS]
+    following = {axis: _following(header, column, patterns) for axis, column in angles.items()}
+    count = min(map(len, following.values()))
+    is_named = count and all(
+        re.fullmatch(rf"(?:{PARTS[0]})\W?\d?|['\u2032]", header.name(columns[0]), re.IGNORECASE)
+        for columns in following.values()
+    )
+    are_whole = all(_holds(header, i, r"[-+NSEW]?\d+(?:[.,]0*)?°?") for i in angles.values())
+    if is_named or (count and are_whole):
+        if not is_named:
+            job.note("parts_assumed", "The columns after the whole degrees were read as minutes.")
+        return {axis: columns[:count] for axis, columns in following.items()}
+    if are_whole and all(_following(header, column, [".*"]) for column in angles.values()):
+        after = listed((header.label(column + 1) for column in angles.values()), "and")
+        job.note(
+            "minutes_ignored",
+            f"The degrees are whole, but {after} were not read as minutes. If they are, name them "
+            "lat_min and lon_min.",
+        )
+    return named
+
+
+def _following(header: Header, column: int, patterns: list[str]) -> tuple[int, ...]:
+    found = []
+    for index, pattern in enumerate(patterns, column + 1):
+        is_small = _holds(header, index, r"-?[0-6]?\d(?:[.,]\d*)?\D{0,3}")
+        is_stated = index in _others(header, "|".join(PARTS))
+        if index not in _others(header, pattern) or not (is_small or is_stated):
+            break
+        found.append(index)
+    return tuple(found)
+
+
+def _named_parts(header: Header, axis: Axis, column: int) -> tuple[int, ...]:
+    """Not a minimum beside a maximum, nor the parts of another column's degrees."""
+    all_names = header.names or []
+    if any(is_part(name, axis, "max") for name in all_names):
+        return ()
+    own = "".join(names.words(header.name(column)))
+    prefix = re.split(names.STEMS[axis], own)[0]
+    found: list[int] = []
+    for pattern in PARTS:
+        fits = _others(header, f"{re.escape(prefix)}(?:{names.STEMS[axis]})(?:{pattern})")
+        if not fits:
+            break
+        found.append(min(fits, key=lambda index: (index < column, index)))
+    rivals = [i for i in _others(header) if is_part(header.name(i), axis, "d|deg|degrees?")]
+    return () if rivals and not is_part(own, axis, "d|deg|degrees?") else tuple(found)
+
+
+def _sides(header: Header, job: Job, parts: dict[Axis, tuple[int, ...]]) -> dict[Axis, int]:
+    """Loggers keep the hemisphere in a column of its own. Missing it would lose the sign."""
+    lettered = {
+        axis: [i for i in _others(header) if _holds(header, i, _SIDE_WORDS[axis])]
+        for axis in _ANGLES
+    }
+    sides: dict[Axis, int] = {}
+    ends = {axis: max([i, *parts[axis]]) for axis, i in zip(_ANGLES, header.columns, strict=False)}
+    for beside in [end + 1 for end in ends.values()], [i - 1 for i in header.columns[:2]]:
+        if not sides and all(i in lettered[a] for a, i in zip(_ANGLES, beside, strict=True)):
+            sides = dict(zip(_ANGLES, beside, strict=True))
+    for axis in _ANGLES:
+        stem = f"(?:{names.STEMS[axis]})"
+        pattern = f"{stem}?(?:{_SIDE_NAMES[axis]}){_SIDE_NOUN}?|{stem}{_SIDE_NOUN}"
+        # In RTKLIB's files, "ns" is the number of satellites.
+        named = [
+            i
+            for i in _others(header)
+            if names.is_named(header.name(i), pattern) and not _holds(header, i, r"\d+(?:\.\d*)?")
+        ]
+        vague = _others(header, rf"{_UNNAMED}|(?:hemi?|hemispheres?|quadrant)\d?|.*{stem}.*")
+        fits = named or [i for i in lettered[axis] if i in vague and axis not in sides]
+        if len(fits) > 1 and not named:
+            rivals = listed(map(header.label, fits[:4]), "and")
+            raise GeodesyError(f"{rivals} could each be the hemisphere. Name one {axis}_dir.")
+        if fits:
+            sides[axis] = min(fits, key=lambda index: abs(index - ends[axis] - 0.5))
+    for axis, column in product(_ANGLES, _others(header)):
+        is_doubtful = column in lettered[axis] and not _COMPASS.search(header.name(column).lower())
+        if axis not in sides and is_doubtful:
+            cause = f"The letters in {header.label(column)} were not read as hemispheres"
+            job.note("sign_assumed", f"{cause}. If they are, name it {axis}_dir.")
+    return sides
+
+
+def _letter(header: Header, job: Job, axis: Axis, column: int) -> str:
+    """Under "West Longitude", a positive number is west, unless others there are negative."""
+    name, usual, other = header.name(column), LETTERS[axis][0], LETTERS[axis][1]
+    said = {w[0].upper() for w in names.words(name) if re.fullmatch(_SIDE_WORDS[axis], w)}
+    if said != {other} or {"ew", "ns"} & set(names.words(name)):
+        return ""
+    is_signed = any(value.startswith(("-", "\u2212")) for value in header.values(column))
+    side = {"N": "north", "S": "south", "E": "east", "W": "west"}[usual if is_signed else other]
+    job.note("sign_assumed", f"In {quoted(name)}, a number with no sign was read as {side}.")
+    return "" if is_signed else other
+
+
+def _zone(header: Header, column: int) -> Field:
+    if _holds(header, column, r"\d+"):
+        for pattern in "(?:utm)?(?:hemisphere|hemi?|ns)", "(?:utm|lat|zone)?(?:band|letter)":
+            for side in _others(header, pattern):
+                return Field("zone", column, side, is_band="band" in pattern)
+    return Field("zone", column)
+
+
+def _length(header: Header, job: Job, axis: str, column: int) -> Length:
+    system, name = job.transform.from_system, header.name(column)
+    is_height, unit_m = axis == "height", names.length_unit_m(name)
+    own = f"(?:{names.ANY_HEIGHT}|vertical|{re.escape(''.join(names.words(name)))})"
+    units = _others(header, f"{own}(?:units?|uom)|units?(?:of)?{own}") if is_height else []
+    # A bare "unit" may be a vehicle, and a column with no name anything.
+    vague = _others(header, "(?:xy|grid|coord)?(?:units?|uom|einheit)")
+    vague += [column + 1] if is_height and column + 1 in _others(header, _UNNAMED) else []
+    units += [i for i in vague if any(map(names.length_m, set(header.values(i))))]
+    if not is_height:
+        if units and header.axes[-1] == "height" == header.axes[len(header.columns) - 1]:
+            units = [i for i in units if i != header.columns[-1] + 1]
+        return Length(axis, column, unit_m=unit_m, system_m=system.form.unit_m, unit=_first(units))
+    if not unit_m and not units and any(map(_FEET_TITLE.search, header.titles)):
+        job.note("feet_assumed", f"As the title says, {header.label(column)} is in feet.")
+        unit_m = names.FOOT_M
+    kinds = _others(header, f"(?:{own}|v|vert)(?:ref|reference|type|datum|mode|system|kind)")
+    kind = None if system.vertical or job.transform.to_ecef else _first(kinds)
+    if kind is not None and any(map(names.is_above_sea_or_ground, set(header.values(kind)))):
+        cause = f"Heights that {header.label(kind)} puts above sea level or ground"
+        job.note("height_unchanged", f"{cause} were left as they are.")
+    if not names.is_ellipsoidal(name):
+        remedy = "give `columns` without it"
+        job.doubt_heights(f"Column {header.label(column).partition(' ')[2]}", remedy)
+    elif system.vertical and names.bare(name) != "h":
+        raise GeodesyError(f"{quoted(name)} is ellipsoidal, but {system.name} is above sea level.")
+    return Length(
+        axis, column, unit_m=unit_m, system_m=system.height_unit_m, unit=_first(units), kind=kind
+    )
+
+
+def _first(columns: list[int]) -> int | None:
+    return columns[0] if columns else None
