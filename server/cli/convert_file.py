@@ -13,7 +13,7 @@ import click
 
 from geodesy import Transform
 from geodesy.errors import counted
-from server.cli.files import shown, writing
+from server.cli.files import reading, shown, writing
 from server.cli.geodesy_text import accuracy, reporting, with_flags
 from server.errors import FirstfixError
 
@@ -57,7 +57,7 @@ def _reading(path: Path | None, name: str, to_file: bool) -> Iterator[Read]:
 
     with ExitStack() as stack:
         try:
-            stream = stack.enter_context(path.open("rb")) if path else sys.stdin.buffer
+            stream = stack.enter_context(reading(path))
         except OSError as error:
             raise failure(error) from None
         advance = None
