@@ -1,5 +1,6 @@
 """`firstfix predict`: orbit files to predicted orbits and clocks, with no server or database."""
 
+import os
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -55,6 +56,8 @@ def command(
     Example:
       firstfix predict brdc*.23n.gz --at 2023-01-02 --days 7 --format sp3 -o week.sp3
     """
+    # The matrices are small, so further threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imported late, so that `firstfix --help` does not wait for NumPy.
     from server.cli import forecasting, predict_offline
     from server.forecast.ephemerides import outlook_of

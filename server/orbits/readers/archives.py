@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import zipfile
 import zlib
 from collections.abc import Iterator
 from typing import Protocol
@@ -51,7 +50,7 @@ class _Unpacker:
                 yield from self.files(member, content, depth + 1)
         except EOFError:
             raise BadFileError("the archive is cut short. Download it again") from None
-        except (OSError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
+        except (OSError, ValueError, RuntimeError, zlib.error) as error:
             raise BadFileError(f"the archive is damaged or cut short ({error})") from None
 
     def _layer(self, name: str, data: bytes) -> Iterator[tuple[str, bytes]]:
@@ -63,9 +62,18 @@ class _Unpacker:
             self._spend(pipe.size)
             yield name, pipe.output.getvalue()
         else:
-            yield from self._members(zipfile.ZipFile(io.BytesIO(data)))
+            # Imported late: few files are zips, and every command would wait for it.
+            from zipfile import BadZipFile
 
-    def _members(self, archive: zipfile.ZipFile) -> Iterator[tuple[str, bytes]]:
+            try:
+                yield from self._members(data)
+            except BadZipFile as error:
+                raise ValueError(error) from None
+
+    def _members(self, data: bytes) -> Iterator[tuple[str, bytes]]:
+        import zipfile
+
+        archive = zipfile.ZipFile(io.BytesIO(data))
         members = [
             member
             for member in archive.infolist()
