@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from geodesy import limits
 from geodesy.direct import Direct
 from geodesy.errors import GeodesyError, listed
 from geodesy.forms import Arrays
@@ -44,8 +43,7 @@ class Transform:
         corrected = corrected or best
         start = self.from_system = _system(source, "from", corrected, from_ecef)
         end = self.to_system = _system(target, "to", corrected, to_ecef)
-        self.source: Any = start.datum
-        self.target: Any = end.datum
+        self.source, self.target = start.datum, end.datum
         self.from_axes, self.to_axes = start.form.axes, end.form.axes
         self.from_ecef, self.to_ecef = self.from_axes == ECEF, self.to_axes == ECEF
         self.pipeline: str | None = None
@@ -114,15 +112,6 @@ def convert(
         axes = listed(transform.from_axes, "and")
         raise GeodesyError(f"Make a Transform, and call it with {axes}.", "from")
     return transform(lat_deg, lon_deg, height_m)
-
-
-def fault(transform: Transform, a: float, b: float, c: float) -> GeodesyError | None:
-    return limits.fault(transform.from_system.ellipsoid if transform.from_ecef else None, a, b, c)
-
-
-def is_valid(transform: Transform, a: Any, b: Any, c: Any) -> Any:
-    ecef = transform.from_system.ellipsoid if transform.from_ecef else None
-    return limits.is_valid(ecef, a, b, c)
 
 
 def _system(key: DatumKey | System, field: str, corrected: bool, ecef: bool) -> System:
