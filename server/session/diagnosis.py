@@ -67,7 +67,7 @@ class Diagnosis:
 
         `readable` says that they ended a packet, and `broken` that a checksum was wrong.
         """
-        self._hearing.sends = True
+        self._hearing.sends |= bool(data)
         for code, sign in _SIGNS.items():
             if sign.search(self._tail + data):
                 self.found(code, now_s)
