@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 from math import dist, hypot
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from alp import AlpError, AlpFile
 from server.forecast.receiver_model import REACH_S, paths_m, positions_m
 from server.orbits import ano
-from server.orbits.almanacplus import orbits_of
+from server.orbits.almanacplus import AlpOrbit, orbits_of
 from server.orbits.gnsstime import DAY_S, GpsTime, LeapTable
 from server.orbits.kepler import Vector
 from server.orbits.readers.capture_mga import prediction_of
@@ -28,6 +29,7 @@ Truth = Callable[[SatelliteId, GpsTime], Vector | None]
 _TOLERANCE_M = 300
 _GROWTH_M_PER_DAY2 = 10
 _RADII_M = 20e6, 47e6
+_LEAPS = LeapTable()
 
 
 class OfflineOrbits:
@@ -38,13 +40,22 @@ class OfflineOrbits:
 
     def __init__(self, truth: Truth | None, complaints: list[str]) -> None:
         self.checked: set[SatelliteId] = set()
-        self._truth = truth
+        self.truth = truth
         self._complaints = complaints
+        self._waiting: list[bytes] = []
+
+    def take_ano(self, payload: bytes) -> None:
+        """It waits for `review`, since many are flown as fast as one."""
+        self._waiting.append(payload)
+
+    def review(self, now: GpsTime) -> None:
+        waiting, self._waiting = self._waiting, []
+        self.check_ano(waiting, now)
 
     def check_almanacplus(self, data: bytes, now: GpsTime) -> None:
         """At the present, and once a day until the file ends."""
         try:
-            orbits = orbits_of(file := AlpFile(data))
+            file, orbits = _read(data)
         except AlpError:
             return
         if file.end_s <= now:
@@ -56,7 +67,7 @@ class OfflineOrbits:
 
     def check_ano(self, payloads: Iterable[bytes], now: GpsTime) -> None:
         """Each is flown to the moment of its day that is nearest the present."""
-        states, leaps = [], LeapTable()
+        states = []
         for payload in payloads:
             try:
                 states.append(ano.decode(prediction_of(payload)))
@@ -66,8 +77,8 @@ class OfflineOrbits:
                 continue
         if not states:
             return
-        for state, path_m in zip(states, paths_m(states, leaps).swapaxes(0, 1), strict=True):
-            noon = state.time(leaps)
+        for state, path_m in zip(states, paths_m(states, _LEAPS).swapaxes(0, 1), strict=True):
+            noon = state.time(_LEAPS)
             since_s = min(max(now - noon, -REACH_S), REACH_S)
             ((x, y, z),) = positions_m(path_m, np.array([since_s])).tolist()
             satellite, age_s = (state.gnss, state.svid), state.values["age"] + since_s
@@ -76,7 +87,7 @@ class OfflineOrbits:
     def _check(
         self, kind: str, satellite: SatelliteId, time: GpsTime, place_m: Vector, age_s: float
     ) -> None:
-        true_m = self._truth(satellite, time) if self._truth else None
+        true_m = self.truth(satellite, time) if self.truth else None
         tolerance_m = _TOLERANCE_M + _GROWTH_M_PER_DAY2 * (age_s / DAY_S) ** 2
         if not _RADII_M[0] < hypot(*place_m) < _RADII_M[1]:
             fault = "it is no navigation satellite's orbit"
@@ -87,6 +98,13 @@ class OfflineOrbits:
             return
         if (text := f"{satellite_name(*satellite)} {kind}: {fault}") not in self._complaints:
             self._complaints.append(text)
+
+
+@lru_cache(maxsize=4)
+def _read(data: bytes) -> tuple[AlpFile, dict[int, AlpOrbit]]:
+    """A whole simulated fleet is given the same file."""
+    file = AlpFile(data)
+    return file, orbits_of(file)
 
 
 class AnoFlash:
