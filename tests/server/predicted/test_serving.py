@@ -10,7 +10,10 @@ from server.orbits.gnsstime import HOUR_S
 from server.simulator.constellation import write_rinex
 from server.store import forecasts, orbits
 from server.store.tables import forecasts as table
+from server.ubx import mon
+from tests.server.predicted.test_feed_cut import ephemerides
 from tests.support import sky
+from tests.support.fleet import NO_FIX
 
 G02 = "gps", 2
 
@@ -102,6 +105,21 @@ async def test_a_record_counts_only_once_it_has_been_sent(start, clock, flown):
     clock.step(6 * HOUR_S)
     await clock.advance(1)
     assert list(node.state.reserve.withdrawn) == [G02]
+
+
+async def test_a_real_record_replaces_a_predicted_one_on_a_linked_receiver(start, clock, flown):
+    clock.step(6 * HOUR_S)
+    node = await start(refresh_interval_s=0)
+    peer = await node.peer(
+        "id=truck baud=115200", mon.VER.encode(swVersion="7.03", hwVersion="00040007") + NO_FIX
+    )
+    await clock.advance(10)
+    assert [one.predicted for one in ephemerides(peer.take(), sky.toe(6))] == [True] * 10
+    await add(node, flown.ephemeris(2, sky.toe(8)))
+    await clock.advance(2)
+    assert [(one.svid, one.predicted) for one in ephemerides(peer.take(), sky.toe(6))] == [
+        (2, False)
+    ]
 
 
 @pytest.mark.parametrize("form", ["aid", "mga", "rinex"])
