@@ -44,6 +44,16 @@ _ANGLE = re.compile(
     \ *(?P<after>{_SIDE})?""",
     re.VERBOSE,
 )
+_PARTS = r"\d[\d °'\":.,]{0,40}?"
+_LETTERS_LAST = re.compile(
+    rf"(\d[^A-Z]*[NSEW]|{_PARTS}[nsew])[ ,;/]*(\d[^A-Z]*[NSEW]|{_PARTS}[nsew])(?:[ ,;]+(\S+))?"
+)
+# An angle ends after a fraction, after its seconds, or at a comma and a space.
+_LETTERS_FIRST = re.compile(
+    rf"""([NSEW]\ ?{_PARTS})[ ,;/]*([NSEW]\ ?{_PARTS}(?:[.,]\d+[°'"]?|"|(?=,\ |;|$)))
+    (?:[,;]?\ +([-+]?[\d.,]+m?))?""",
+    re.VERBOSE | re.IGNORECASE,
+)
 _LENGTH = re.compile(rf"[-+]?{_NUMBER}(?:[eE][-+]?\d{{1,3}})?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ',.])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 
@@ -99,6 +109,24 @@ def parse_angle(text: str, axis: Axis, *, ddmm: bool = False) -> float:
             raise refusal(f"has {part:g} {unit}, but there are only 60.")
     degrees = sum(part / 60.0**place for place, part in enumerate(parts))
     return check_angle(-degrees if signs == "-" or side in ("S", "W") else degrees, axis)
+
+
+def lettered_point(text: str) -> list[str] | None:
+    """A pasted point, cut at its hemisphere letters: latitude, longitude and perhaps a height."""
+    tidy = text[: 4 * _MAX_TEXT].translate(_TIDY).strip()
+    found = _LETTERS_LAST.fullmatch(tidy) or _LETTERS_FIRST.fullmatch(tidy)
+    if not found:
+        return None
+    first, second, height = (part.strip(" ,;/") for part in found.groups(""))
+    if not height and second[0].isalpha():
+        counts = [len(re.findall(_NUMBER, angle)) for angle in (first, second)]
+        if counts[1] > counts[0] and second[-1].isdigit():
+            raise GeodesyError(
+                f"{quoted(text)} may end in a height or in part of an angle. Put a comma before a "
+                "height, or write both angles in as many parts."
+            )
+    angles = [second, first] if re.search("[EWew]", first) else [first, second]
+    return [*angles, height] if height else angles
 
 
 def _check_axis(axis: str) -> None:

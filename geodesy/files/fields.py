@@ -76,7 +76,7 @@ class Field:
         return range(len(into))
 
     def read(self, given: Columns, row: int, dialect: Dialect) -> float | str:
-        text = dialect.text(given[self.column][row])[:64]
+        text = dialect.text(given[self.column][row])[:40]
         if self.side is None:
             return text
         letter = dialect.text(given[self.side][row])[:5].upper()
@@ -206,6 +206,9 @@ class Length(Field):
                 raise GeodesyError(f"{quoted(unit)} is not a unit such as m or ft.", self.axis)
             if self.unit_m and abs(unit_m / self.unit_m - 1) > 1e-5:
                 raise GeodesyError(f"The row says {quoted(unit)}, unlike the header.", self.axis)
+        if self.axis in ("easting", "northing"):
+            # As in 451010E and 289386 mN.
+            number = number.removesuffix(self.axis[0].upper())
         if (found := _WITH_UNIT.fullmatch(number[:80])) and (own_m := names.length_m(found[2])):
             suffix = number[len(found[1]) :] if own_m != (unit_m or self.system_m) else ""
             number, unit_m = found[1], own_m

@@ -8,13 +8,13 @@ from typing import Any
 import click
 
 from geodesy import Transform
+from geodesy.angles import lettered_point
 from geodesy.documents import check_forms, decimals_of, describe_point, describe_result, read_in
 from geodesy.result import ECEF, GEODETIC
 from server.cli import options
 from server.cli.geodesy_text import accuracy, reporting, tell_grids, with_flags
 
 _FILE = click.Path(path_type=Path)
-_LETTERED = re.compile(r"(\d[^A-Z]*[NS])[ ,;]+(\d[^A-Z]*[EW])(?:[ ,;]+(\S+))?")
 _MGRS = re.compile(
     r"(\d{0,2} ?[A-Z] ?[A-Z]{2}(?:"
     + "".join(rf" ?\d{{{count}}} \d{{{count}}}|" for count in range(5, 0, -1))
@@ -22,7 +22,7 @@ _MGRS = re.compile(
     re.IGNORECASE,
 )
 _ZONE = re.compile(r"(\d{0,2} ?[A-Z]+)[ ,;]+", re.IGNORECASE)
-_FOR_FILES = "output", "columns", "encoding", "skip_bad"
+_FOR_FILES = "output", "columns", "angles", "encoding", "skip_bad", "trust_from"
 
 
 class _TakesNegativeNumbers(click.Command):
@@ -49,8 +49,11 @@ class _TakesNegativeNumbers(click.Command):
 @click.option("--from-ecef", is_flag=True, help="Read X, Y and Z in metres.")
 @click.option("--to-ecef", is_flag=True, help="Write X, Y and Z in metres.")
 @click.option("--columns", metavar="LAT,LON[,HEIGHT]", help="A table's columns: names or numbers.")
+@click.option("--angles", metavar="FORM", help="A table's packing, such as ddmmss or dd.mmss.")
+@click.option("--trust-from", is_flag=True, help="Go by --from where the file names another datum.")
 @click.option("--encoding", metavar="NAME", help="Read this code page, and write UTF-8.")
 @click.option("--skip-bad", is_flag=True, help="Leave out bad rows instead of stopping.")
+@options.baud
 @options.as_json
 def command(
     source: str,
@@ -71,8 +74,8 @@ def command(
     ellipsoidal, in metres. For heights above sea level, add a geoid, as in WGS84+EGM96.
 
     POINT is LAT LON, or on a grid EASTING NORTHING, and then a height if you have one. For UTM
-    without a zone, the zone comes first. A file is CSV, TSV, GeoJSON or an NMEA log. The accuracy,
-    the method and warnings go to standard error.
+    without a zone, the zone comes first. A file is CSV, TSV, xlsx, GeoJSON, GPX, KML, KMZ or an
+    NMEA log. The accuracy, the method and warnings go to standard error.
 
     \b
     Examples:
@@ -104,8 +107,10 @@ def command(
 def _coordinates(words: list[str]) -> list[str]:
     """One to an argument, or as pasted from a map where their ends are beyond doubt."""
     whole = " ".join(words).strip().removeprefix("(").removesuffix(")")
-    if lettered := _LETTERED.fullmatch(whole):
-        return [value for value in lettered.groups() if value]
+    is_apart = len(words) in (2, 3) and all(re.match(r"[NSEW] ?\d", word) for word in words[:2])
+    with reporting():
+        if not is_apart and (lettered := lettered_point(whole)):
+            return lettered
     if len(words) > 1:
         return [word.rstrip(",;") for word in words]
     # Only the last part of an angle has a fraction, so a space after one ends it.

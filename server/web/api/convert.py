@@ -6,7 +6,7 @@ from msgspec import UNSET, Meta, Struct, UnsetType
 
 from server.web.api.datums import KEY, Convention, Corrected, Height, Lat, Lon
 from server.web.api.operation import JSON, Closed, Operation, Reply, about
-from server.web.geodesy.answers import MAX_POINTS, _Batch, _Point
+from server.web.geodesy.answers import MAX_POINTS, MEDIA_TYPES, _Batch, _Point
 
 
 def _one_of(*groups: list[str]) -> Meta:
@@ -163,19 +163,27 @@ class _ForBody(_Options):
     encoding: Annotated[str | UnsetType, about("A file's code page. The reply is then UTF-8.")] = (
         UNSET
     )
+    angles: Annotated[
+        str | UnsetType, about("A table's packing: degrees, ddmm, ddmmss, dd.mmss or dd.mm.")
+    ] = UNSET
+    format: Annotated[
+        str | UnsetType, about("Of the reply: csv, tsv, xlsx, gpx, kml or kmz, if not the file's.")
+    ] = UNSET
+    trust_from: Annotated[_Flag, about("Go by `from` where a file names another datum.")] = UNSET
     skip_bad: Annotated[_Flag, about("Leave out a file's bad entries instead of refusing it.")] = (
         UNSET
     )
 
 
 _FILES = {
-    "text/csv": str,
+    **dict.fromkeys(MEDIA_TYPES.values(), str),
     "text/tab-separated-values": str,
     "application/geo+json": GeoJson,
     "text/plain": Annotated[str, about("An NMEA log.")],
 }
 _FILE_HEADERS = {
     "Firstfix-Accuracy-M": Annotated[str, about("A number, or null.")],
+    "Firstfix-Method": _Method,
     "Firstfix-Warnings": Annotated[str, about("A JSON array of warnings.")],
     "Firstfix-Skipped": Annotated[int, about("How many entries were left out.")],
 }
@@ -193,8 +201,8 @@ OPERATIONS = (
     Operation(
         "POST /v1/convert",
         "convertPoints",
-        "Convert up to 250,000 points or 64 MiB of JSON, CSV, GeoJSON or NMEA. "
-        "The reply is of the same kind.",
+        "Convert up to 250,000 points or 64 MiB of JSON, CSV, xlsx, GeoJSON, GPX, KML, KMZ or "
+        "NMEA. The reply is of the same kind.",
         {
             200: Reply(
                 "The converted points. A file's accuracy and warnings are in the headers.",

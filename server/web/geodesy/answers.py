@@ -30,14 +30,26 @@ from geodesy.errors import TooManyPointsError, listed, quoted
 from geodesy.result import AXES, ECEF, GEODETIC
 
 MAX_POINTS = 250_000
+MAX_UNPACKED_BYTES = 256 * 2**20
 
 Query = Mapping[str, Any]
 
 _FLAGS = "corrected", "best", "from_ecef", "to_ecef", "ddmm", "dms"
 _COMMON = "from", "to", *_FLAGS
-_FOR_FILES = "columns", "encoding", "skip_bad"
+_FOR_FILES = "columns", "angles", "encoding", "skip_bad", "trust_from", "format"
 _TRUTHS = {"": True, "true": True, "1": True, "false": False, "0": False}
 _GEOJSON = "application/geo+json"
+_TSV = "text/tab-separated-values"
+MEDIA_TYPES = {
+    "CSV": "text/csv",
+    "GeoJSON": _GEOJSON,
+    "NMEA": "text/plain",
+    "GPX": "application/gpx+xml",
+    "KML": "application/vnd.google-earth.kml+xml",
+    "KMZ": "application/vnd.google-earth.kmz",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
+_FORMATS = "tsv", *map(str.lower, MEDIA_TYPES)
 
 
 @dataclass(frozen=True, slots=True)
@@ -252,7 +264,13 @@ def _convert_file(query: Query, media_type: str, charset: str | None, body: byte
     from geodesy.files.source import is_utf8
 
     _allow(query, *_COMMON, *_FOR_FILES)
+    if (wanted := query.get("format")) is not None and wanted.lower() not in _FORMATS:
+        raise GeodesyError(f"format is {quoted(wanted)}, but must be {listed(_FORMATS)}.", "format")
     options = Options(
+        trust_from=_flag(query, "trust_from"),
+        angles=query.get("angles"),
+        suffix=wanted and f".{wanted}",
+        max_unpacked_bytes=MAX_UNPACKED_BYTES,
         ddmm=_flag(query, "ddmm"),
         dms=_flag(query, "dms"),
         skip_bad=_flag(query, "skip_bad"),
@@ -263,14 +281,21 @@ def _convert_file(query: Query, media_type: str, charset: str | None, body: byte
     job = Job(_transform(query), options)
     kind, blocks = convert_file(io.BytesIO(body).read, job)
     converted = b"".join(blocks)
-    table = media_type if media_type == "text/tab-separated-values" else "text/csv"
-    content_type = {"CSV": table, "GeoJSON": _GEOJSON, "NMEA": "text/plain"}[kind]
-    if kind != "GeoJSON" and is_utf8(converted):
+    if not job.converted and media_type == "application/x-www-form-urlencoded":
+        raise GeodesyError(
+            "The body has no points. curl's -d drops the line ends: use --data-binary @FILE."
+        )
+    is_tsv = kind == "CSV" and (wanted == "tsv" or media_type == _TSV)
+    content_type = _TSV if is_tsv else MEDIA_TYPES[kind]
+    if content_type.startswith("text/") and is_utf8(converted):
         content_type += "; charset=utf-8"
     headers = {
         "Content-Type": content_type,
         "X-Content-Type-Options": "nosniff",
-        "Firstfix-Accuracy-M": json.dumps(job.transform.accuracy_m),
+        # A browser runs the scripts of XML that it shows.
+        "Content-Security-Policy": "sandbox",
+        "Firstfix-Accuracy-M": json.dumps(job.accuracy_m),
+        "Firstfix-Method": json.dumps(job.method[:500])[1:-1],
         "Firstfix-Skipped": str(job.skipped),
         "Firstfix-Warnings": _in_a_header(list(map(describe_caveat, job.warnings()))),
     }

@@ -96,8 +96,8 @@ def test_mistakes_are_explained(firstfix, arguments, words):
 
 def test_a_file_and_a_pipe(firstfix, table):
     output = table.with_name("out.csv")
-    assert (
-        firstfix(*SWISS, "-i", table, "-o", output).stderr == "Converted 1 point. Accuracy: 1 m\n"
+    assert firstfix(*SWISS, "-i", table, "-o", output).stderr == (
+        "Converted 1 point. Accuracy: 1 m\nMethod: the receiver's CH95, a 3-parameter shift\n"
     )
     assert output.read_text() == RESULT
     assert firstfix(*SWISS, input=TABLE).stdout == RESULT
