@@ -74,6 +74,14 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The AlmanacPlus file has less than two days left.
+      - alert: FirstfixReceiversNeedAttention
+        expr: >-
+          max(firstfix_receivers{state="attention"})
+          > 0.1 * max(firstfix_receivers{state="online"})
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} receivers have a problem, or did not take their aiding."
       - alert: FirstfixRolloutHalted
         expr: max(firstfix_rollouts{state="halted"}) > 0
         labels: {severity: warning}

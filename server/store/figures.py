@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import func, select
 
 from server.store.database import Database
-from server.store.receivers import count_receivers
+from server.store.receivers import count_receivers, count_troubles
 from server.store.rollouts import count_states
 from server.store.tables import feed_runs, feeds, receivers, rollouts
 
@@ -28,7 +28,7 @@ class Figures:
 
 
 def load_figures(db: Database) -> Figures:
-    counts = count_receivers(db)
+    counts = count_receivers(db) | count_troubles(db)
     with db.read() as connection:
         ttff_sum_s = connection.scalar(select(func.sum(receivers.c.ttff_s))) or 0
         query = select(rollouts.c.id, rollouts.c.state).where(rollouts.c.state.in_(OPEN_STATES))

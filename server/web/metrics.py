@@ -92,6 +92,11 @@ class Metrics:
             ("clock_steps", "Steps of the host's clock.", self._watchdog.clock_steps),
         ):
             yield CounterMetricFamily(f"firstfix_{name}", meaning, count)
+        meaning = "Runs of aiding on this node's links, by how they ended."
+        pushes = CounterMetricFamily("firstfix_pushes", meaning, labels=["outcome"])
+        for outcome, count in fleet.pushes.items():
+            pushes.add_metric([outcome], count)
+        yield pushes
 
     def _of_the_data(self) -> Iterator[Metric]:
         state = self._services.state
@@ -158,8 +163,14 @@ class Metrics:
 
 
 def _of_the_fleet(figures: Figures) -> Iterator[Metric]:
-    counts = {state: figures.receivers[state] for state in ("known", "online", "with_fix")}
+    counts = {
+        state: figures.receivers[state] for state in ("known", "online", "with_fix", "attention")
+    }
     yield _gauges("receivers", "Named receivers of all nodes.", "state", counts)
+    meaning = "Online receivers by how their last aiding ended."
+    yield _gauges("receivers_delivery", meaning, "state", figures.receivers["delivery"])
+    meaning = "Online receivers by their gravest problem."
+    yield _gauges("receivers_problem", meaning, "problem", figures.receivers["problems"])
     buckets, total = [], 0
     for one in figures.receivers["ttff"]:
         total += one["count"]

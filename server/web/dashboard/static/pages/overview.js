@@ -32,7 +32,7 @@ function tile(title, href, value, about, tone, share) {
   );
 }
 
-function tiles(status, fleet) {
+function tiles(status, fleet, troubled) {
   const served = status.satellites.filter((one) => one.valid_until).length;
   const known = status.satellites.length;
   const predicted = status.satellites.filter((one) => one.predicted).length;
@@ -45,7 +45,9 @@ function tiles(status, fleet) {
         "Receivers online",
         link("receivers", { state: "online" }),
         number(fleet.online),
-        fleet.known ? `of ${number(fleet.known)} known` : "See how to connect one",
+        fleet.known
+          ? `of ${number(fleet.known)} known${troubled ? `; ${counted(troubled, "needs", "need")} attention` : ""}`
+          : "See how to connect one",
         "busy",
         fleet.online / fleet.known,
       ),
@@ -204,13 +206,14 @@ export function overview(_, refresh) {
   const unlessAway = nullIf(503);
 
   async function load() {
-    const [status, feeds, fleet] = await Promise.all([
+    const [status, feeds, fleet, troubled] = await Promise.all([
       getStatus(),
       get("v1/feeds").then((reply) => reply.feeds, unlessAway),
       get("dashboard/fleet").catch(unlessAway),
+      get("v1/receivers", { attention: true, limit: 1 }).then((reply) => reply.total, unlessAway),
     ]);
     show(top, banner(status, feeds, fleet));
-    show(figures, tiles(status, fleet));
+    show(figures, tiles(status, fleet, troubled));
     show(feedList, feedTable(feeds, run));
     show(served, holdings(status), predictions(status));
     show(
