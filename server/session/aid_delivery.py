@@ -116,6 +116,7 @@ class AidDelivery(Delivery):
         self._counted = {}
 
     def _read_back(self, messages: list[Message]) -> Talk:
+        self._first = b""
         self._polled = {message.step.number: message for message in messages}
         for _ in range(TRIES):
             answers = self._answers

@@ -53,8 +53,10 @@ class Delivery:
         self.done = False
         # Set when a push that has no time finds that the receiver has none either.
         self.needs_time = False
-        # The fates as they stand after each round of sending.
+        # Rounds of sending whose answers are all in.
         self.rounds = 0
+        # The first frame, for as long as nothing but an echo could bring it back.
+        self._first = b""
         self._hearing = hearing
         self._moment = moment
         self._talk = self._converse()
@@ -71,6 +73,9 @@ class Delivery:
         """Takes an acknowledgement, or the answer to a poll."""
         raise NotImplementedError
 
+    def is_echo(self, frame: Frame) -> bool:
+        return self._first[2:4] == frame.key.to_bytes(2) and self._first == frame.encode()
+
     def held(self) -> bytes:
         """The marks of the ephemerides that need no second push."""
         missing = {m.step for m in self.messages if m.fate in ("put off", "lost")}
@@ -84,8 +89,8 @@ class Delivery:
         refused = [m for m in sent if m.reason != LOST and m.fate != "accepted"]
         failed = refused or [m for m in sent if m.fate == "lost"]
         reason = Counter(m.reason for m in failed).most_common(1)[0][0] if failed else None
-        if not self.done:
-            reason = reason or "it was cut off"
+        if not self.done and not refused:
+            reason = "it was cut off"
         counts = len(sent), len(accepted), now_s
         if useful:
             return Outcome("partial" if reason else "confirmed", reason, *counts)
@@ -100,6 +105,8 @@ class Delivery:
             message.fate, message.tries = None, 0
             return None
         message.frame = frame
+        if self.sent_s is None:
+            self._first = self._first or frame
         message.tries += 1
         self.head = max(0, self.head - 1)
         return frame

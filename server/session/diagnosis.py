@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import partial
-from math import inf
+from math import comb, inf
 
 from server.session.asking import Asking, Question, Verdict
 from server.session.delivery import Message
@@ -28,8 +28,8 @@ _SIGNS = {
 }
 # What each byte's loss on the way to the receiver points to.
 _FRAGILE = {0xFF: "doubled_ff", 0x0D: "line_ends", 0x0A: "line_ends"}
-# So many frames cannot all hold one byte, and the others all lack it, by chance.
-_ENOUGH = 3
+# So many frames must have failed. If the odds against chance are less than this, a probe decides.
+_ENOUGH, _ODDS = 3, 10_000
 # A receiver's complaint is shown for this long after it was last made.
 _COMPLAINT_S = 600.0
 _COMPLAINTS = {"frame errors": "frame_errors", "txbuf alloc": "output_overrun"}
@@ -96,28 +96,32 @@ class Diagnosis:
 
     def on_fates(self, messages: Sequence[Message], now_s: float) -> None:
         """A gateway that changes one byte spoils exactly the frames that hold it."""
-        failed = [m.frame[:-1] for m in messages if m.fate in ("lost", "put off")]
+        failed = [m.frame for m in messages if m.fate in ("lost", "put off")]
+        # A frame survives the doubling of its last byte.
         passed = [m.frame[:-1] for m in messages if m.fate == "accepted"]
         for byte, code in _FRAGILE.items():
-            if len(failed) < _ENOUGH or code in self._receiver.problems:
+            # One that has lost a byte takes the next frame with it.
+            spoilt = sum(byte in frame for frame in failed)
+            if spoilt < max(_ENOUGH, len(failed) / 2) or any(byte in frame for frame in passed):
                 continue
-            if all(byte in frame for frame in failed) and not any(byte in f for f in passed):
-                self._probe(byte, 0, "no answer", b"", now_s)
+            if spoilt == len(failed) and comb(spoilt + len(passed), spoilt) > _ODDS:
+                self.found(code, now_s)
+            elif code not in self._receiver.problems:
+                # A receiver answers or refuses any poll of a rate that reaches it whole.
+                twice = 2 * cfg.MSG_POLL.encode(msgClass=0xF0, msgID=byte)
+                self._asking.ask(Question(twice, partial(self._on_probe, code)), first=True)
 
     def found(self, code: str, now_s: float) -> None:
         self._hearing.echoes |= code == "echo"
         self._receiver.set_problem(code, True, now_s)
 
-    def _probe(self, byte: int, stage: int, verdict: Verdict, _: bytes, now_s: float) -> None:
-        """Polls the rate of a message whose id is the byte, twice, and then that of GGA.
+    def _on_probe(self, code: str, verdict: Verdict, _: bytes, __: float) -> None:
+        def on_control(verdict: Verdict, _: bytes, now_s: float) -> None:
+            if verdict != "no answer":
+                self.found(code, now_s)
 
-        A receiver answers or refuses any such poll that reaches it whole.
-        """
-        if stage == 3 and verdict != "no answer":
-            self.found(_FRAGILE[byte], now_s)
-        elif stage < 3 and verdict == "no answer":
-            poll = cfg.MSG_POLL.encode(msgClass=0xF0, msgID=byte * (stage < 2))
-            self._asking.ask(Question(poll, partial(self._probe, byte, stage + 1)), first=True)
+        if verdict == "no answer":
+            self._asking.ask(Question(cfg.MSG_POLL.encode(msgClass=0xF0), on_control), first=True)
 
     def _on_readable(self, now_s: float) -> None:
         self._noise = b""

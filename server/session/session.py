@@ -227,7 +227,9 @@ class Session:
                 part.on_frame(frame, now_s)
                 self._stirred = True
         if key in _ANSWERS:
-            self._on_answer(frame, now_s)
+            self._on_answer(frame)
+        elif push.delivery and push.delivery.is_echo(frame):
+            self._diagnosis.found("echo", now_s)
         if key in _FOR_DELIVERY and push.delivery:
             push.delivery.on_frame(frame)
             push.wake()
@@ -241,10 +243,9 @@ class Session:
             return
         self._stirred = True
 
-    def _on_answer(self, frame: Frame, now_s: float) -> None:
-        if not frame.payload:
-            self._diagnosis.found("echo", now_s)  # it is our own poll
-        elif self._setup.begun and not self.hearing.answers:
+    def _on_answer(self, frame: Frame) -> None:
+        # An empty one is a poll: ours, if the link echoes.
+        if frame.payload and self._setup.begun and not self.hearing.answers:
             self.hearing.answers = self.watcher.stirred = True
         if frame.key in (ack.ACK.key, ack.NAK.key) and not self.hearing.takes_settings:
             self.hearing.takes_settings = self.watcher.stirred = True
