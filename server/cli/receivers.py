@@ -126,6 +126,19 @@ def aid(db: Database, name: str) -> None:
 
 @command.command()
 @_name
+@_with_database
+def ano(db: Database, name: str) -> None:
+    """Send an M8 or later all the aiding, and then today's MGA-ANO.
+
+    \b
+    Example:
+      firstfix receivers ano truck-17
+    """
+    click.echo(f"{name}: {_perform(db, name, action='ano').detail}.")
+
+
+@command.command()
+@_name
 @click.argument("kind", type=click.Choice(["hot", "warm", "cold"]))
 @_with_database
 def restart(db: Database, name: str, kind: str) -> None:

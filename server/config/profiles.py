@@ -75,6 +75,7 @@ class Profile(Struct, frozen=True, forbid_unknown_fields=True):
     time_mode: TimeMode | None = None
     week_rollover: Annotated[int, Meta(ge=1024, le=9999)] | None = None
     autonomous: bool | None = None
+    ano: bool | None = None
     protocol: Protocol | None = None
     save: bool | None = None
     # These keys are always refused. They are declared so that the error can say why.

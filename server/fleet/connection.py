@@ -5,6 +5,7 @@ from collections.abc import Callable
 from math import inf
 
 from server.aiding.outcome import Outcome
+from server.aiding.snapshot import Snapshot
 from server.config import Listener, Settings
 from server.datums import to_wgs84
 from server.fleet.admission import Admission, Identity
@@ -62,6 +63,10 @@ class Connection:
         if not isinstance(end, Listener):
             return False
         return end.naming == "hello" and not self._admission.needs_token(end)
+
+    @property
+    def snapshot(self) -> Snapshot:
+        return self._state.snapshot(self._state.clock.now())
 
     def on_hello(self, hello: Hello, data: bytes, now_s: float) -> None:
         self.identity = self._admission.identify(hello, self.link.end)
@@ -153,7 +158,7 @@ class Connection:
         if link.peer_done:
             session.expect_nothing()
         if not (link.peer_done and session.flashing.download):
-            snapshot = self._state.snapshot(clock.now())
+            snapshot = self.snapshot
             # The clock is read again, since building a snapshot takes time.
             if data := session.transmit(snapshot, clock.monotonic(), clock.now()):
                 self._write(data)

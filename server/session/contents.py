@@ -34,10 +34,13 @@ class Contents:
     """A `whole` push is time, ephemerides, health and almanacs. Any other is new ephemerides.
 
     Each frame is looked up when its turn comes, so one that has expired meanwhile is left out.
-    With no `accuracy_s`, no time is sent.
+    With no `accuracy_s`, no time is sent. With `ano`, the day's MGA-ANO comes last, and is kept
+    up to date like the ephemerides.
     """
 
-    def __init__(self, receiver: Receiver, accuracy_s: float | None, whole: bool) -> None:
+    def __init__(
+        self, receiver: Receiver, accuracy_s: float | None, whole: bool, ano: bool
+    ) -> None:
         self.whole = whole
         self.is_mga = receiver.takes_mga
         # A checksum of each ephemeris that the receiver holds or is being sent.
@@ -46,6 +49,7 @@ class Contents:
         self._form = "mga" if self.is_mga else "aid"
         self._receiver = receiver
         self._accuracy_s = accuracy_s
+        self._ano = ano and self.is_mga
 
     def steps(self, snapshot: Snapshot, now_s: float) -> Iterator[Step]:
         if self.whole:
@@ -57,6 +61,8 @@ class Contents:
             for gnss, frames in ready.aux.items():
                 yield from (Step("aux", gnss, at) for at in range(len(frames)))
             yield from (Step("almanac", *satellite) for satellite in ready.almanacs)
+        if self._ano:
+            yield from (Step("ano", *satellite) for satellite in snapshot.ano)
 
     def frame(self, step: Step, moment: Moment) -> bytes | None:
         """None if there is nothing to send for this step."""
@@ -71,7 +77,8 @@ class Contents:
             return frames[number] if number < len(frames) else None
         if kind == "almanac":
             return ready.almanacs.get((gnss, number))
-        if not (frame := ready.ephemerides.get((gnss, number))):
+        orbits = moment.snapshot.ano if kind == "ano" else ready.ephemerides
+        if not (frame := orbits.get((gnss, number))):
             return None
         mark = self.marks[step] = crc32(frame).to_bytes(4)
         return None if mark in self._held else frame

@@ -40,6 +40,8 @@ class Push:
         now_s: float,
     ) -> None:
         self.delivery: Delivery | None = None
+        # Set to have the day's MGA-ANO in every push, until one has run to its end.
+        self.owes_ano = False
         self._receiver = receiver
         self._policy = policy
         self._hearing = hearing
@@ -187,7 +189,9 @@ class Push:
                 receiver.note("Not aided: there are too few orbits", now_s)
                 receiver.delivery = None
         self._begun_s, self._refresh_due_s = now_s, now_s + self._refresh_s
-        contents = Contents(receiver, policy.time_accuracy_s if policy.send_time else None, whole)
+        ano = self.owes_ano or bool(policy.profile and policy.profile.ano)
+        accuracy_s = policy.time_accuracy_s if policy.send_time else None
+        contents = Contents(receiver, accuracy_s, whole, ano)
         if contents.is_mga:
             return MgaDelivery(contents, self._hearing, moment)
         stranger = receiver.generation is None and receiver.fix is None and not receiver.protocol
@@ -195,7 +199,7 @@ class Push:
 
     def _conclude(self, delivery: Delivery, now_s: float) -> None:
         receiver, outcome = self._receiver, delivery.outcome(now_s)
-        self.delivery = None
+        self.delivery, self.owes_ano = None, self.owes_ano and not delivery.done
         if delivery.sent_s is not None and not (delivery.whole and outcome.state == "rejected"):
             receiver.sent = delivery.held()
         if outcome.sent and not self._starved:

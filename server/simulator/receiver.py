@@ -95,6 +95,8 @@ class Receiver(Memory):
         if self.flash.halted:
             return b""
         self._search()
+        if self.now:
+            self.offline.review(self.now)
         configuration, utc = self.configuration, None
         if self.now and self.time_error_s is not None:
             is_back = self.rolled_over and not configuration.first_week
@@ -169,13 +171,22 @@ class Receiver(Memory):
         if frame.key in (AID_ALP, AID_ALPSRV) and takes_mga:
             return b""
         if frame.key == AID_ALP:
-            return _frames(AID_ALP, *self.flash.on_message(frame.payload))
+            held, replies = self.flash.held, self.flash.on_message(frame.payload)
+            if self.flash.held != held:
+                self.offline.check_almanacplus(self.flash.held, now)
+            return _frames(AID_ALP, *replies)
         if self.flash.halted:
             self.complaints.append("another message came during a download")
         if frame.key == AID_ALPSRV:
-            return _frames(AID_ALPSRV, self.reader.on_reply(frame.payload))
-        if frame.key == MGA_FLASH:
-            return self.ano_flash.on_message(frame) if takes_mga else b""
+            request = self.reader.on_reply(frame.payload)
+            if request and self.reader.complete:
+                self.offline.check_almanacplus(self.reader.data, now)
+            return _frames(AID_ALPSRV, request)
+        if frame.key == MGA_FLASH and takes_mga:
+            held, answer = self.ano_flash.held, self.ano_flash.on_message(frame)
+            if self.ano_flash.held != held:
+                self.offline.check_ano(self.ano_flash.payloads, now)
+            return answer
         if kind == mga.ACK.key >> 8:
             return self._on_mga(frame, now) if takes_mga else b""
         if kind == AID_ALP >> 8:
@@ -201,6 +212,8 @@ class Receiver(Memory):
             return b""
         self.mga[frame.key & 0xFF] += 1
         code = code or self.take_mga(frame, now)
+        if not code and frame.key == mga.ANO.key:
+            self.offline.take_ano(frame.payload)
         self._count(frame)
         quote = {"msgId": frame.key & 0xFF, "msgPayloadStart": frame.payload[:4].ljust(4, b"\0")}
         answer = mga.ACK.encode(type=int(not code), infoCode=code, **quote)

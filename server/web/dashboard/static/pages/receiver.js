@@ -25,13 +25,15 @@ const LOSSES = {
   cold: "forgets its orbits, time and position",
 };
 
-function flashState({ flash, online }, served) {
+function flashState({ flash, online, generation }, served) {
   if (!flash) return "Not flashed by this server";
   if (flash.state === "downloading")
     return online ? badge("busy", "In a download") : badge("bad", "Download cut off");
   if (flash.state === "partial") return badge("warn", "Download given up");
   const { sha256 } = flash;
-  return sha256 === served?.sha256 ? "The file served now" : `Another file, ${sha256.slice(0, 8)}`;
+  if (generation >= FIRST_WITH_MGA) return `MGA-ANO, ${sha256.slice(0, 8)}`;
+  if (sha256 !== served?.sha256) return `Another file, ${sha256.slice(0, 8)}`;
+  return `The file served now${served.made_here ? ", made here and experimental" : ""}`;
 }
 
 function details(one, status) {
@@ -58,7 +60,7 @@ function details(one, status) {
         `${number(counts.mga_accepted ?? 0)} accepted, ${number(counts.mga_rejected ?? 0)} rejected`,
     ],
     ["ALPSRV replies", counts.alpsrv_replies && number(counts.alpsrv_replies)],
-    one.generation < FIRST_WITH_MGA && ["In its flash", flashState(one, status.alp)],
+    (one.flash || one.generation < FIRST_WITH_MGA) && ["In its flash", flashState(one, status.alp)],
   ]);
 }
 
@@ -183,7 +185,7 @@ export function receiver({ id = "" }, refresh) {
       !one.online && "It must be online to be aided or restarted. ",
       takesAlp
         ? !status.alp && "There is no AlmanacPlus file to flash."
-        : "This model takes no AlmanacPlus file.",
+        : "This model takes no AlmanacPlus file. Flash MGA-ANO from the Rollouts page.",
     );
     show(about, details(one, status));
     show(events, eventList(one));
