@@ -1,6 +1,7 @@
 """`firstfix check`."""
 
 import os
+import socket
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -14,12 +15,16 @@ from server.clock import Clock
 from server.config import ConfigError, Dial, Feed, Listener, Settings, load_settings
 from server.config.exposure import check_ports
 from server.config.urls import redacted
-from server.errors import FirstfixError
-from server.feeds.proxy import proxy_for
+from server.errors import FirstfixError, printable
+from server.feeds.causes import of_error
+from server.feeds.proxy import Proxy, proxy_for
 from server.feeds.sources import is_http, local_path
 from server.links.tls import context_of
 from server.store.database import examine, schemas
 from server.store.engines import file_of, name_of, parse_url
+from server.store.postgresql import home_is_hidden
+
+_PROXY_S = 3
 
 
 @click.command("check")
@@ -37,12 +42,15 @@ def command(config: Path | None, **flags: str | None) -> None:
     """
     settings = load_settings(config, flags)
     ends: list[Listener | Dial] = [*settings.all_listeners, *settings.dials]
+    proxies: dict[str, Proxy] = {}
     checks: list[Callable[[], str | None]] = [
         partial(_ports, settings),
         *(partial(_certificate, end) for end in ends),
         partial(_clock, settings),
+        partial(_home, settings.database),
         partial(_database, settings.database),
-        *(partial(_feed, feed) for feed in settings.all_feeds if settings.fetch),
+        *(partial(_feed, feed, proxies) for feed in settings.all_feeds if settings.fetch),
+        lambda: "\n".join(filter(None, map(_reach, proxies.values()))),
     ]
     errors: set[str] = set()
     for check in checks:
@@ -69,6 +77,15 @@ def _ports(settings: Settings) -> str:
 
 def _certificate(end: Listener | Dial) -> str | None:
     return f"TLS for {end.address}: loaded." if context_of(end) else None
+
+
+def _home(url: str) -> str | None:
+    if file_of(parse_url(url)) or not home_is_hidden():
+        return None
+    return (
+        f"Warning: this user cannot read {printable(os.path.expanduser('~/.postgresql'))}, so no "
+        "certificate there is used. Set HOME to a folder of its own."
+    )
 
 
 def _database(url: str) -> str:
@@ -98,16 +115,24 @@ def _clock(settings: Settings) -> str | None:
     return fault and f"Warning: {fault}. No aiding is sent until it is set."
 
 
-def _feed(feed: Feed) -> str:
+def _feed(feed: Feed, proxies: dict[str, Proxy]) -> str:
+    """Adds the feed's proxies to `proxies`."""
     local = [url for url in feed.urls if "://" not in url or url.startswith("file:")]
     missing = [url for url in local if "{" not in url and not os.access(local_path(url), os.R_OK)]
     warning = f" Warning: {redacted(missing[0])} cannot be read now." if missing else ""
     cadence = "a stream" if feed.live else f"every {feed.interval_s:g} s"
     try:
-        proxies = {
-            str(found) for url in feed.urls if is_http(url) and (found := proxy_for(URL(url)))
-        }
+        own = {str(p): p for url in feed.urls if is_http(url) and (p := proxy_for(URL(url)))}
     except ValueError:
         raise ConfigError(f"feed {feed.name}: a URL is malformed") from None
-    through = f", through {' and '.join(sorted(proxies))}" if proxies else ""
+    proxies |= own
+    through = f", through {' and '.join(own)}" if own else ""
     return f"Feed {feed.name}: {cadence}{through}.{warning}"
+
+
+def _reach(proxy: Proxy) -> str | None:
+    try:
+        socket.create_connection((proxy.url.host, proxy.url.port or 0), _PROXY_S).close()
+    except (OSError, UnicodeError) as error:
+        return f"Warning: {of_error(error, proxy)}."
+    return None

@@ -6,7 +6,8 @@ from urllib.parse import SplitResult, urlsplit
 from server.errors import printable
 
 ENCODE_HINT = "In a password, percent-encode all but letters and digits, as in %2F for /"
-_SCHEME = re.compile(r"\s*[A-Za-z][A-Za-z0-9+.-]*:/+")
+# Any other word before a colon may be a user's name.
+_SCHEME = re.compile(r"\s*(?:https?|ntrips?|file|tcp|gpsd):/+", re.IGNORECASE)
 _AUTHORITY = re.compile(r"[^/?#]*")
 # The full-width and small forms of "@" are typed in its place.
 _AT = re.compile("[@\uff20\ufe6b]")

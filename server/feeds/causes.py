@@ -40,7 +40,7 @@ def of_error(error: Exception, proxy: Proxy | None = None) -> str:
             return _TLS + through
         case aiohttp.ClientConnectorDNSError() | socket.gaierror() | UnicodeError():
             return f"the name of {proxy} does not resolve" if proxy else _UNKNOWN_HOST
-        case aiohttp.ClientProxyConnectionError():
+        case aiohttp.ClientProxyConnectionError() | ConnectionRefusedError() if proxy:
             return f"cannot connect to {proxy}{_reason(error)}"
         case aiohttp.ClientPayloadError():
             return CUT_SHORT + through

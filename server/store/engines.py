@@ -5,6 +5,7 @@ import sqlite3
 import time
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 from sqlalchemy import URL, Engine, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError
@@ -54,8 +55,8 @@ def _require_plain_login(url: str, parsed: URL) -> None:
     """An "@" in a password would make the rest of it the host, which messages name."""
     rest = url.split(":", 2)[2].partition("@")[2] if parsed.password is not None else ""
     if (
-        "@" in f"{parsed.host}{parsed.database}"
-        or not _AFTER_LOGIN.fullmatch(rest)
+        "@" in normalize("NFKC", f"{parsed.host}{parsed.database}")
+        or not _AFTER_LOGIN.fullmatch(normalize("NFKC", rest))
         or re.search(r"[?&]password=", f"{parsed.username}:{parsed.password}")
     ):
         raise StoreError('database: in a password, write "@" as %40')

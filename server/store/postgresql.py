@@ -96,15 +96,19 @@ def require_rights(connection: Connection, names: list[str]) -> None:
         raise UnfitError(f'this role lacks the right to {denied.wanted} on "{denied.relname}"')
 
 
-def _without_home() -> dict[str, str]:
-    """libpq gives up on TLS if it may not look for a client certificate in the home folder."""
+def home_is_hidden() -> bool:
+    """Whether this user may not look where libpq keeps certificates."""
     try:
         os.stat(os.path.expanduser("~/.postgresql/postgresql.crt"))
-    except PermissionError:
-        if "PGSSLCERT" not in os.environ:
-            return {"sslcert": os.path.join(os.devnull, "none")}
-    except OSError:
-        pass
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return False
+
+
+def _without_home() -> dict[str, str]:
+    """libpq gives up on TLS if it may not look for a client certificate. None at all is fine."""
+    if "PGSSLCERT" not in os.environ and home_is_hidden():
+        return {"sslcert": os.path.join(os.devnull, "none")}
     return {}
 
 

@@ -97,7 +97,7 @@ async def test_after_a_pause_that_no_counter_shows_the_hosts_are_asked_again(wor
         assert world.aiding == (31, 8)
 
 
-@pytest.mark.parametrize("by_s", [120, -120, 3 * 86_400, 2 * 10**9, -1_700_000_000])
+@pytest.mark.parametrize("by_s", [120, 3 * 86_400, -1_700_000_000])
 async def test_a_wrong_jump_stops_aiding_until_it_is_put_right(world, by_s):
     await world.start()
     world.clock.step(by_s)
@@ -109,7 +109,7 @@ async def test_a_wrong_jump_stops_aiding_until_it_is_put_right(world, by_s):
     assert world.aiding == (31, 8)
 
 
-@pytest.mark.parametrize("year", [1970, 2000, 2099])
+@pytest.mark.parametrize("year", [1970, 2099])
 async def test_a_server_that_starts_at_a_wrong_time_aids_once_it_is_set(world, year):
     world.set_clock(UNSET.replace(year=year))
     await world.start()

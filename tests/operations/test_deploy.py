@@ -88,6 +88,7 @@ def test_the_units_command_runs_unprivileged_with_tls_and_no_home(root, program,
     check = [*options["program"], "check", "--database", f"{url}?password={PASSWORD}"]
     done = subprocess.run(check, env=env, cwd="/", capture_output=True, text=True)
     assert "is encrypted with TLS" in done.stdout, done.stderr
+    assert "Set HOME to a folder of its own" in done.stdout
 
     env |= dict(re.findall(r"(?m)^Environment=(\w+)=(.*)", unit))
     config = (DEPLOY / "firstfix.toml").read_text().replace("/var/lib", f"{root}/var/lib")

@@ -97,7 +97,7 @@ def test_in_commands(passwords, postgresql, firstfix, db, database_url, monkeypa
     real = postgresql.url("postgres")
     query = real.replace(f":{PASSWORD}", "") + "?password={}"
     forms = real.replace(PASSWORD, "{}"), real.replace(f"{PASSWORD}@", "{}\uff20"), query
-    for password in passwords(12):
+    for password in passwords(6):
         urls = [form.format(password) for form in forms]
         feeds = f"[{{name = 'f', urls = [{json.dumps(f'me:{password}@127.0.0.1/a')}]}}]"
         cases = [

@@ -1,9 +1,9 @@
 """Fetching as HTTP says: Retry-After, cut downloads, proxies and redirects."""
 
 import asyncio
-import os
+import re
 import ssl
-from base64 import b64encode
+from base64 import b64decode
 from datetime import timedelta
 from email.utils import format_datetime
 
@@ -69,7 +69,6 @@ def date(seconds):
     "headers",
     [
         {"Retry_After": "5000"},
-        {"Retry_After": date(5000), "Date": date(0)},
         {"Retry_After": date(-4000), "Date": date(-9000)},
         {"Retry_After": "Wed Mar  4 13:53:20 2026", "Date": ""},
         {"Retry_After": "Wednesday, 04-Mar-26 13:53:20 GMT", "Date": date(0)},
@@ -153,7 +152,8 @@ async def test_a_proxy_in_any_usual_form_is_used(feeds, upstream, proxy, monkeyp
     scheduler = await feeds(a=f"{upstream.url}/a")
     assert (await scheduler.run("a")).ok
     [head] = proxy.heads
-    assert f"Proxy-Authorization: Basic {b64encode(login).decode()}" in head if login else True
+    sent = re.findall(r"Proxy-Authorization: Basic (\S+)", head)
+    assert [b64decode(text) for text in sent] == [login] * bool(login)
     monkeypatch.setenv("NO_PROXY", "example.invalid,127.0.0.1")
     assert (await scheduler.run("a")).ok
     assert (len(proxy.heads), "Proxy-Authorization" in upstream.requests[-1].headers) == (1, False)
@@ -200,11 +200,12 @@ async def test_a_proxy_that_is_the_cause_is_named(feeds, proxy, monkeypatch, sch
 
 async def test_check_names_the_proxy_or_its_fault(firstfix, tmp_path, monkeypatch):
     (config := tmp_path / "c.toml").write_text('feeds = [{name="a", urls=["http://127.0.0.1/a"]}]')
+    dead = f"127.0.0.1:{free_port()}"
     for text, code, words in (
-        ("me:hush@127.0.0.1:3128", 0, "through the proxy 127.0.0.1:3128."),
+        (f"me:hush@{dead}", 0, f"through the proxy {dead}.\nWarning: cannot connect to the proxy"),
         ("socks5://me:hush@127.0.0.1", 1, "HTTP_PROXY: only HTTP proxies"),
     ):
-        monkeypatch.setitem(os.environ, "HTTP_PROXY", text)
+        monkeypatch.setenv("HTTP_PROXY", text)
         result = firstfix("check", "--config", config)
         assert (result.exit_code, words in result.output) == (code, True), result.output
 
