@@ -19,6 +19,7 @@ from server.store.database import Database
 @options.config
 @options.database
 @options.clock
+@options.baud
 def command(files: tuple[Path, ...], config: Path | None, **flags: str | None) -> None:
     """Store orbit files. A running server loads them without a restart.
 
