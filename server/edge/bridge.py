@@ -1,57 +1,134 @@
-"""Joins a serial port to a server."""
+"""Joins a receiver to a server: opens the port and the link, and opens them again for ever."""
 
 import asyncio
 import logging
-import os
+from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack
-
-import serialx
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 from server.clock import Clock
+from server.edge import gpsd
+from server.edge.baud import find_baud
+from server.edge.holders import HeldError
+from server.edge.opening import open_port
+from server.edge.pipe import Pipe
+from server.edge.ports import Port, SerialPort
+from server.edge.terminal import PortError
 from server.errors import printable
-from server.links.uplink import CONNECT_S, Uplink, keep_alive, persist
+from server.links.uplink import Uplink, persist
 
 log = logging.getLogger(__name__)
 
 _LONGEST_RETRY_S = 60.0
-_PIECE_BYTES = 4096
+# Looking for a port costs no data, and a receiver that has just been plugged in needs aiding.
+_LONGEST_PORT_RETRY_S = 2.0
 
 
-async def bridge(device: str, name: str | None, uplink: Uplink, clock: Clock) -> None:
-    """Copy bytes both ways. If one side fails, reopen both, so no stale bytes are passed on."""
+@dataclass(frozen=True, slots=True)
+class Options:
+    """`report_every_s` is set for a lean link."""
+
+    name: str | None = None
+    auto_baud: bool = False
+    share: Path | None = None
+    report_every_s: float | None = None
+    cache: Path | None = None
+    cache_days: int = 7
+    pulse: str | None = None
+    clock_accuracy_s: float | None = None
+
+
+async def bridge(
+    device: str,
+    uplink: Uplink,
+    clock: Clock,
+    options: Options,
+    opener: Callable[[str, int, Clock], Awaitable[Port]] = open_port,
+) -> None:
+    """Runs until it is cancelled. A port that is held at the first try is an error."""
+    baud, first = uplink.baud, True
 
     async def attempt() -> str:
-        async with AsyncExitStack() as stack:
-            try:
-                port_in, port_out = await serialx.open_serial_connection(
-                    device, baudrate=uplink.baud
-                )
-            except (OSError, ValueError, serialx.SerialException) as error:
-                code = getattr(error, "errno", None)
-                return f"{printable(device)}: {os.strerror(code) if code else error}"
-            stack.callback(port_out.transport.abort)
-            async with asyncio.timeout(CONNECT_S):
-                net_in, net_out = await asyncio.open_connection(*uplink.server, ssl=uplink.tls)
-            stack.callback(net_out.transport.abort)
-            keep_alive(net_out.transport)
-            net_out.write(uplink.hello(name))
-            log.info("Joined %s to %s.", printable(device), uplink.server)
-            up = asyncio.create_task(_copy(port_in, net_out, "the serial port went away"))
-            down = asyncio.create_task(_copy(net_in, port_out, "the server closed the link"))
-            stack.callback(up.cancel)
-            stack.callback(down.cancel)
-            return await next(asyncio.as_completed([up, down]))
+        nonlocal baud, first
+        was_first, first = first, False
+        try:
+            port = await opener(device, baud, clock)
+        except (PortError, HeldError, gpsd.ChoiceError) as error:
+            if was_first and not isinstance(error, PortError):
+                raise
+            return str(error).rstrip(".")
+        try:
+            heard = b""
+            if options.auto_baud and isinstance(port, SerialPort):
+                found, heard = await find_baud(port, clock)
+                if not found:
+                    return f"{printable(device)}: no receiver is heard at any baud rate"
+                log.info("The receiver talks at %d baud.", baud := found)
+            return await _serve(pipe, port, heard, replace(uplink, baud=port.baud), clock)
+        finally:
+            await port.close()
 
-    await persist(
-        attempt, lambda why: log.warning("No link: %s. Retrying.", why), clock, _LONGEST_RETRY_S
+    async with AsyncExitStack() as stack:
+        pipe = _pipe(clock, options)
+        stack.push_async_callback(pipe.close)
+        if options.share:
+            pipe.share_at(options.share)
+        await persist(attempt, _tell, clock, _LONGEST_PORT_RETRY_S)
+
+
+def _pipe(clock: Clock, options: Options) -> Pipe:
+    if not (options.report_every_s or options.cache or options.pulse or options.clock_accuracy_s):
+        return Pipe(clock, options.name, options.auto_baud)
+    # Imported late, so that a plain bridge stays small.
+    from server.edge.cache import Cache
+    from server.edge.lean import Lean
+    from server.edge.relay import Relay
+    from server.edge.timekeeping import Timekeeper, system_accuracy_s
+
+    # The system knows nothing about a clock that --clock has started.
+    system = (lambda: None) if clock.trusted else system_accuracy_s
+    return Relay(
+        clock,
+        options.name,
+        options.auto_baud,
+        Timekeeper(clock, options.clock_accuracy_s, system),
+        Lean(options.report_every_s) if options.report_every_s else None,
+        Cache(options.cache) if options.cache else None,
+        options.cache_days,
+        options.pulse,
     )
 
 
-async def _copy(source: asyncio.StreamReader, sink: asyncio.StreamWriter, ending: str) -> str:
+def _tell(why: str) -> None:
+    log.warning("No link: %s. Retrying.", why)
+
+
+async def _serve(pipe: Pipe, port: Port, heard: bytes, uplink: Uplink, clock: Clock) -> str:
+    """The link lasts no longer than the port, so the server knows when the receiver is gone."""
+
+    async def attempt() -> str:
+        link = pipe.new_link(uplink)
+        await link.connect(uplink)
+        try:
+            pipe.on_link(link)
+            log.info("Joined %s to %s.", printable(port.name), uplink.server)
+            return await link.ended
+        finally:
+            link.end("the bridge closed it")
+            pipe.on_link(None)
+
+    pipe.on_port(port)
+    pipe.on_receiver_bytes(heard)
+    linking = asyncio.create_task(persist(attempt, _tell, clock, _LONGEST_RETRY_S))
     try:
-        while data := await source.read(_PIECE_BYTES):
-            sink.write(data)
-            await sink.drain()
-    except (OSError, serialx.SerialException):
-        pass
-    return ending
+        endings: list[asyncio.Future[Any]] = [port.gone, linking]
+        await asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED)
+        if linking.done():
+            linking.result()
+        return port.gone.result()
+    finally:
+        linking.cancel()
+        await asyncio.wait([linking])
+        pipe.on_port(None)
