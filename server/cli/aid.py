@@ -1,14 +1,15 @@
 """`firstfix aid`: orbit files to aiding, with no server and no database."""
 
-from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from server.aiding import mga
 from server.aiding.aid import build_ini
 from server.aiding.catalog import Catalog
+from server.aiding.reserve import NO_RESERVE, Reserve
 from server.aiding.snapshot import SATELLITES_FOR_A_FIX, Snapshot, build_snapshot
 from server.cli import options, orbit_files
 from server.cli.files import port_at, tell, writing
@@ -19,13 +20,16 @@ from server.orbits.records import GNSS_LETTERS, Ephemeris, Record
 from server.orbits.screening import explain, screen
 from server.ubx.ini import Position
 
+if TYPE_CHECKING:
+    from server.ubx.generations import Protocol
+
 # u-blox's service claims the same by default. The file is stamped once and sent some time later.
 _TIME_ACCURACY_S = 10
 _POSITION_ACCURACY_M = 300_000
 
 
 @click.command("aid")
-@options.files
+@click.argument("files", nargs=-1, metavar="FILE...", type=click.Path(path_type=Path))
 @click.option("--at", metavar="TIME", help="The ISO 8601 time to aid for. The default is now.")
 @click.option("--lat", type=float, metavar="DEG", help="Roughly where the receiver is.")
 @click.option("--lon", type=float, metavar="DEG", help="Goes with --lat.")
@@ -33,14 +37,21 @@ _POSITION_ACCURACY_M = 300_000
     "--format",
     "form",
     type=click.Choice(["aid", "mga"], case_sensitive=False),
-    default="aid",
-    help="aid, the default, is for u-blox 5 to 7; mga is for M8 and later.",
+    help="aid is for u-blox 5 to 7, and mga for M8 and later. The default is aid, or with "
+    "--server what the receiver takes.",
 )
 @click.option(
     "--gnss", default="gps", metavar="LIST", help="With mga, any of gps,gal,bds,glo,qzss."
 )
 @click.option(
     "--predict", is_flag=True, help="Predict the ephemerides that the files lack, up to 14 days on."
+)
+@click.option("--server", metavar="URL", help="Fetch the aiding from this server, not from files.")
+@click.option("--token", help="With --server. Other users can see it in the process list.")
+@click.option(
+    "--token-file",
+    type=click.Path(path_type=Path, dir_okay=False),
+    help="With --server, a file that holds a client token.",
 )
 @options.output
 @options.baud
@@ -49,25 +60,46 @@ def command(
     at: str | None,
     lat: float | None,
     lon: float | None,
-    form: str,
+    form: "Protocol | None",
     gnss: str,
     predict: bool,
+    server: str | None,
+    token: str | None,
+    token_file: Path | None,
     output: Path,
 ) -> None:
-    """Turn orbit files into UBX aiding, with no server.
+    """Turn orbit files into UBX aiding, or fetch it from a server, and send it once.
 
     Writes time, ephemerides, health/UTC/ionosphere and almanacs. The time is good for 10 s, so
-    send the result to the receiver straight away.
+    send the result to the receiver straight away, or give its serial port to -o.
+
+    With --server and a port, the exit status is 0 if the receiver confirmed the aiding, 3 if it
+    did not answer, 4 if it refused some or all of it, and 1 if nothing could be sent.
 
     \b
-    Example:
+    Examples:
+      firstfix aid --server https://aiding.example -o /dev/ttyUSB0 --baud 9600
       firstfix aid brdc0010.23n.gz --at 2023-01-01T12:00 --lat 43.6 --lon 1.5 -o aid.ubx
     """
     wanted = orbit_files.gnss_option(gnss, GNSS_LETTERS)
+    if server is None:
+        if not files:
+            raise click.UsageError("Missing argument 'FILE...'. Give orbit files, or --server.")
+        if token or token_file:
+            raise click.UsageError("A token goes with --server.")
+        form = form or "aid"
+    elif files or at or predict:
+        raise click.UsageError("--server takes the place of FILE, --at and --predict.")
     if form == "aid" and wanted != ["gps"]:
         cause = "the aid format carries only gps. Add --format mga"
         raise click.BadParameter(cause, param_hint="--gnss")
     position = _position(lat, lon)
+    if server is not None:
+        # Imported late, so that aiding from files does not wait for the session.
+        from server.cli.aid_server import aid_from_server
+
+        aid_from_server(server, token, token_file, form, wanted, position, output)
+        return
     orbit_files.refuse_to_overwrite(files, output)
     chosen = orbit_files.time_option(at)
 
@@ -79,11 +111,10 @@ def command(
     catalog = Catalog(records, withheld)
     outlook = _outlook(records, catalog, chosen or datetime.now(UTC), wanted) if predict else None
     utc = chosen or datetime.now(UTC)
-    snapshot = build_snapshot(catalog, utc, clock_trusted=chosen is not None)
-    if outlook and not snapshot.clock_fault:
-        snapshot = _filled(snapshot, catalog, outlook)
+    reserve = Reserve(outlook) if outlook else NO_RESERVE
+    snapshot = build_snapshot(catalog, utc, clock_trusted=chosen is not None, reserve=reserve)
     _check(snapshot, catalog, any(isinstance(record, Ephemeris) for record in records))
-    messages = snapshot.messages(form)
+    messages = snapshot.messages(form or "aid")
     frames = [
         *([mga.build_position(position)] if position and form == "mga" else []),
         *(messages.ephemerides[satellite] for satellite in snapshot.highest_first(position)),
@@ -124,21 +155,6 @@ def _outlook(records: list[Record], catalog: Catalog, utc: datetime, gnss: list[
     if others := [name for name in gnss if name not in known]:
         click.echo(f"Warning: {' and '.join(others)} cannot be predicted.", err=True)
     return outlook
-
-
-def _filled(snapshot: Snapshot, catalog: Catalog, outlook: Outlook) -> Snapshot:
-    """With a prediction for each satellite that has no valid broadcast and is not unhealthy."""
-    now = catalog.leaps.to_gps(snapshot.built)
-    gaps = (s.id for s in snapshot.satellites if not s.ephemeris and s.healthy is not False)
-    predicted = (outlook.tracks[gap].ephemeris_at(now) for gap in gaps if gap in outlook.tracks)
-    both = Catalog(filter(None, predicted), catalog.withheld, catalog.extent, base=catalog)
-    filled = build_snapshot(both, snapshot.built, clock_trusted=True)
-    # An almanac has no room for the mark of a prediction, so none is derived from one.
-    return replace(
-        filled,
-        aid=replace(filled.aid, almanacs=snapshot.aid.almanacs),
-        mga=replace(filled.mga, almanacs=snapshot.mga.almanacs),
-    )
 
 
 def _position(lat: float | None, lon: float | None) -> Position | None:
