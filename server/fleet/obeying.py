@@ -5,9 +5,13 @@ from typing import Any
 
 import msgspec
 
+from server.aiding.ano_file import AnoFile
+from server.aiding.snapshot import Snapshot
 from server.clock import Clock
 from server.fleet.connection import Connection
-from server.fleet.orders import MAX_CAPTURE_BYTES, Aid, Capture, Order, Poll, Restart
+from server.fleet.orders import MAX_CAPTURE_BYTES, Aid, Ano, Capture, Order, Poll, Restart
+from server.orbits.ano import is_made_here
+from server.orbits.predictions import MADE_HERE
 from server.session.asking import Question, Verdict
 from server.session.session import Session
 from server.ubx import catalogue, cfg
@@ -72,6 +76,8 @@ def _carry_out(
         case Aid():
             session.push.start_over(clock.monotonic())
             finish(True, "aiding has begun")
+        case Ano():
+            finish(*_send_ano(session, connection.snapshot, clock.monotonic()))
         case Restart():
             # The processor keeps running, and so does a USB link. CFG-RST gets no sure answer.
             mask = Start[order.kind.upper()]
@@ -81,3 +87,20 @@ def _carry_out(
         case Poll() if not session.asking.ask(Question(catalogue.poll(order.message), on_answer)):
             finish(False, "too many messages are waiting for it")
     connection.transmit_soon()
+
+
+def _send_ano(session: Session, snapshot: Snapshot, now_s: float) -> tuple[bool, str]:
+    if not session.receiver.takes_mga:
+        return False, "only M8 and later take MGA-ANO, and it is not known to be one"
+    systems = session.receiver.gnss or ["gps"]
+    frames = [frame for (gnss, _), frame in snapshot.ano.items() if gnss in systems]
+    if not frames:
+        advice = "Import some, or set make_offline = true"
+        return False, f"there is no MGA-ANO of today for {', '.join(systems)}. {advice}"
+    session.push.start_over(now_s)
+    session.push.owes_ano = True
+    made = any(map(is_made_here, AnoFile(b"".join(frames)).messages()))
+    return (
+        True,
+        f"aiding has begun, with MGA-ANO for {len(frames)} satellites" + f" ({MADE_HERE})" * made,
+    )

@@ -25,6 +25,10 @@ class Aid(_Order, frozen=True):
     pass
 
 
+class Ano(_Order, frozen=True):
+    """Aid an M8 or later, and then send it the day's MGA-ANO."""
+
+
 class Restart(_Order, frozen=True):
     kind: Literal["hot", "warm", "cold"]
 
@@ -51,7 +55,7 @@ class FixedPosition(Struct, frozen=True, forbid_unknown_fields=True):
     accuracy_m: Annotated[float, Meta(ge=1, le=3_000_000)] = 1000
 
 
-Order = Aid | Restart | Poll | Capture
+Order = Aid | Ano | Restart | Poll | Capture
 
 
 async def perform(

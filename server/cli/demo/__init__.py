@@ -9,8 +9,8 @@ from tempfile import TemporaryDirectory
 
 import click
 
-from server.aiding.almanacplus import SYNTHETIC_MARK
 from server.app import Server, running
+from server.cli.demo import offline
 from server.cli.demo.fleet import PROFILES, keep_fleet
 from server.cli.running import start_logging, until_stopped
 from server.clock import Clock
@@ -18,12 +18,9 @@ from server.config import Feed, Settings
 from server.errors import FirstfixError
 from server.links.uplink import Uplink
 from server.orbits.gnsstime import DAY_S, HOUR_S, GpsTime, LeapTable
-from server.simulator.almanacplus import Fault, make_file
 from server.simulator.constellation import Constellation, write_rinex
 from server.simulator.link import SimulatedLink
 from server.simulator.receiver import Receiver
-from server.store import rollouts
-from server.store.flash_files import alp_to_flash
 
 _UNHEALTHY, _MISPLACED = 13, 21
 _PATIENCE_S = 60
@@ -58,7 +55,7 @@ async def _demo(folder: Path, stay: bool) -> None:
     feed = folder / "feed"
     feed.mkdir()
     (feed / "synthetic.rnx").write_text(_flawed_file(sky, now))
-    (feed / "synthetic.alp").write_bytes(make_file(now - HOUR_S, size=6000, mark=SYNTHETIC_MARK))
+    galileo = offline.write_files(feed, sky, now)
     settings = Settings(
         database=f"sqlite:///{folder / 'demo.db'}",
         http="127.0.0.1:0",
@@ -72,8 +69,11 @@ async def _demo(folder: Path, stay: bool) -> None:
         _show_orbits(server)
         try:
             async with asyncio.timeout(_PATIENCE_S):
-                links = await _show_aiding(server, sky, clock)
-                await _show_almanacplus(server, links, clock)
+                m8 = await offline.link_m8(server, sky, galileo)
+                links = await _show_aiding(server, sky, clock) | {"sim-drone": m8}
+                shown = offline.show_almanacplus(server, links), offline.show_ano(server, m8)
+                for lines in await asyncio.gather(*shown):
+                    click.echo("\n".join(lines))
         except TimeoutError:
             raise FirstfixError(f"the demo did not finish within {_PATIENCE_S} s") from None
         if complaints := [text for link in links.values() for text in link.receiver.complaints]:
@@ -151,29 +151,3 @@ async def _show_aiding(
         visit("sim-sledge", 38_400, Receiver(sky, 61.2, -149.9), "38400 baud"),
     )
     return links
-
-
-async def _show_almanacplus(server: Server, links: dict[str, SimulatedLink], clock: Clock) -> None:
-    state = server.services.state
-    file = alp_to_flash(state.shelf, state.gps_now()).file
-    click.echo(f"\nA synthetic AlmanacPlus file of {len(file.data):,} bytes:")
-    reader = links["sim-sledge"].receiver.reader
-    await links["sim-sledge"].until(lambda: reader.complete)
-    copies = [reader.data]
-    click.echo(f"  sim-sledge has no flash, and read it by ALPSRV as fileId {reader.file_id}.")
-
-    names = ["sim-truck", "sim-buoy"]
-    links["sim-buoy"].receiver.flash.faults += [Fault.NONE] * 5 + [Fault.NAK]
-    plan = rollouts.Plan(file)
-    number = await asyncio.to_thread(rollouts.start_rollout, state.db, plan, names, clock.now())
-    while True:
-        rollout = await asyncio.to_thread(rollouts.get_rollout, state.db, number, 0, len(names))
-        if rollout["state"] != "running":
-            break
-        await clock.sleep(0.1)
-    for target in rollout["receivers"]:
-        tries = f" at attempt {target['attempts']}, after a NAK" * (target["attempts"] > 1)
-        click.echo(f"  {target['id']}: flashing is {target['state']}{tries}.")
-        copies.append(links[target["id"]].receiver.flash.held)
-    if set(copies) != {file.data}:
-        raise FirstfixError("a receiver holds a wrong AlmanacPlus file")

@@ -44,7 +44,7 @@ _GROUPS = (
     _Group("van", 16, 47.4, 8.5, 6, 38_400),
     _Group("ferry", 6, 35.3, 139.7, 5, 9600),
     _Group("tractor", 8, -34.2, -60.9, 5, 9600),
-    _Group("collar", 6, -2.3, 34.8, 7, 19_200),
+    _Group("collar", 5, -2.3, 34.8, 7, 19_200),
 )
 
 
@@ -80,7 +80,7 @@ async def keep_fleet(server: Server, sky: Constellation, clock: Clock) -> None:
                 ferries += [name] * (group.name == "ferry")
         # The parked van is offline, so this rollout stays open for the user to watch or cancel.
         state = server.services.state
-        plan = rollouts.Plan(alp_to_flash(state.shelf, state.gps_now()).file, 2)
+        plan = rollouts.Plan(alp_to_flash(state.shelf, state.gps_now()).file, 2, experimental=True)
         await clock.sleep(_BREAK_S / 2)
         await asyncio.to_thread(
             rollouts.start_rollout, state.db, plan, [*ferries, _PARKED], clock.now()

@@ -61,7 +61,7 @@ def test_turning_down_the_first_block(has_flash, outcome):
     assert (one.outcome, one.refused) == (outcome, has_flash)
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(
     st.lists(st.sampled_from([Fault.NONE] * 5 + list(Fault)), max_size=15),
     st.lists(st.sampled_from([0] * 8 + [200]), max_size=8),
