@@ -20,6 +20,7 @@ _MODULES = {
     "check": "check",
     "copy": "copy",
     "bridge": "bridge",
+    "doctor": "doctor",
     "simulate": "simulate",
     "decode": "decode",
     "datums": "datums",
