@@ -44,6 +44,7 @@ _MOST_DAYS = REACH_S // DAY_S
     "alp (u-blox 5 to 7) and ano (M8 and later) are experimental.",
 )
 @options.output
+@options.baud
 def command(
     files: tuple[Path, ...], at: str | None, days: int, gnss: str, form: str, output: Path
 ) -> None:
