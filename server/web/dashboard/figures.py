@@ -65,7 +65,7 @@ async def shift_in_metres(request: web.Request, services: Services) -> web.Respo
 
         transform = shift.Measuring(query.get("from", ""), query.get("to", ""), **flags)
         if head is not None:
-            return shift.of_file(transform, head, query.get("columns"))
+            return shift.of_file(transform, head, query)
         return shift.of_point(transform, query)
 
     with _refusing():

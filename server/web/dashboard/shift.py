@@ -13,6 +13,9 @@ from geodesy.files import convert_file
 from geodesy.files.job import Job, Options
 from geodesy.forms import Form
 
+# A small workbook arrives whole, and is measured in a thread of the server.
+_MAX_UNPACKED_BYTES = 2**20
+
 
 class Measuring(Transform):
     """Keeps the shift of each point that it converts. A grid adds nothing to that."""
@@ -52,9 +55,11 @@ def of_point(transform: Measuring, typed: dict[str, str]) -> dict[str, Any]:
     return {"north_m": north_m, "east_m": east_m, "up_m": up_m}
 
 
-def of_file(transform: Measuring, head: bytes, columns: str | None) -> dict[str, Any] | None:
+def of_file(transform: Measuring, head: bytes, query: dict[str, str]) -> dict[str, Any] | None:
     """The least and greatest horizontal shift of the points in a file's head, if it has any."""
-    job = Job(transform, Options(skip_bad=True, columns=columns))
+    columns, angles = query.get("columns"), query.get("angles")
+    lenient = Options(skip_bad=True, trust_from=True, max_unpacked_bytes=_MAX_UNPACKED_BYTES)
+    job = Job(transform, replace(lenient, columns=columns, angles=angles))
     # The head may end in the middle of anything, and the conversion itself reports true faults.
     with suppress(GeodesyError):
         for _ in convert_file(io.BytesIO(head).read, job)[1]:

@@ -3,7 +3,7 @@ import { get, latestOnly, request, send } from "../api.js";
 import { datumPicker, lookUp } from "../datum-picker.js";
 import { h, show } from "../dom.js";
 import { bytes, counted, metres } from "../format.js";
-import { dropZone, field, form, input, outcome, tick } from "../forms.js";
+import { dropZone, field, form, input, outcome, select, tick } from "../forms.js";
 import { card, empty, facts, heading, muted, notice } from "../parts.js";
 
 // The most that the server measures the shift of.
@@ -13,8 +13,19 @@ const LABELS = {
   corrected: "Correct known firmware errors",
   best: "Most accurate method",
   skip_bad: "Leave out bad rows",
+  trust_from: "Overrule a datum that the file states",
   columns: "Columns",
+  angles: "Angles",
+  format: "Save as",
 };
+const ANGLES = [
+  ["", "As the header says"],
+  ...["degrees", "ddmm", "ddmmss", "dd.mmss", "dd.mm"].map((packing) => [packing, packing]),
+];
+const FORMATS = [
+  ["", "The same format"],
+  ...["csv", "tsv", "xlsx", "gpx", "kml", "kmz"].map((format) => [format, format]),
+];
 // Each with its label and an example.
 const AXES = {
   lat: ["Latitude", "47.285"],
@@ -106,9 +117,10 @@ async function convertFile(file, query) {
   };
 }
 
-function fileResult({ file, blob, shift, preview, accuracyM, method, warnings }, href, target) {
-  const tag = target.includes("=") ? "custom" : target.replace(/[^\w+]+/g, "-");
-  const download = file.name.replace(/(\.[^.]*)?$/, (suffix) => `-${tag}${suffix}`);
+function fileResult({ file, blob, shift, preview, accuracyM, method, warnings }, href, query) {
+  const tag = query.to.includes("=") ? "custom" : query.to.replace(/[^\w+]+/g, "-");
+  const ending = query.format && `.${query.format}`;
+  const download = file.name.replace(/(\.[^.]*)?$/, (suffix) => `-${tag}${ending || suffix}`);
   const range = shift && [...new Set([metres(shift.least_m), metres(shift.most_m)])].join(" to ");
   const sample =
     shift && `${file.size > HEAD_BYTES ? "the first " : ""}${counted(shift.points, "point")}`;
@@ -139,6 +151,8 @@ export function converter(parameters) {
     h("input", { type: "checkbox", checked: Boolean(parameters[name]) }),
   );
   const [skipBad, pointOut, fileOut] = [h("input", { type: "checkbox" }), outcome(), outcome()];
+  const trustFrom = h("input", { type: "checkbox" });
+  const [angles, format] = [ANGLES, FORMATS].map((choices) => select(choices));
   const typed = () =>
     Object.fromEntries(from.form().axes.map((axis) => [axis, boxes[axis].value.trim()]));
   const [from, to] = ["From", "To"].map((title) => datumPicker(title, typed, convertBoth));
@@ -176,12 +190,19 @@ export function converter(parameters) {
   async function showFile() {
     if (!file) return;
     show(fileOut, notice("busy", `Converting ${file.name}…`));
-    const query = { ...datums(), columns: columns.value.trim(), skip_bad: skipBad.checked };
+    const query = {
+      ...datums(),
+      columns: columns.value.trim(),
+      angles: angles.value,
+      format: format.value,
+      skip_bad: skipBad.checked,
+      trust_from: trustFrom.checked,
+    };
     const converted = await fetchFile(file, query);
     if (!converted) return;
     if (href) URL.revokeObjectURL(href);
     href = URL.createObjectURL(converted.blob);
-    show(fileOut, fileResult(converted, href, query.to));
+    show(fileOut, fileResult(converted, href, query));
   }
 
   const [updatePoint, updateFile] = [
@@ -233,7 +254,8 @@ export function converter(parameters) {
   }
 
   corrected.onchange = best.onchange = convertBoth;
-  columns.onchange = skipBad.onchange = updateFile;
+  for (const control of [columns, angles, format, skipBad, trustFrom])
+    control.onchange = updateFile;
   for (const box of Object.values(boxes)) {
     box.oninput = () => pointOut.classList.add("stale");
     box.onchange = updatePoint;
@@ -263,7 +285,9 @@ export function converter(parameters) {
         "A file",
         dropZone("Convert a file", "Choose or drop CSV, xlsx, GPX, KML, GeoJSON or NMEA", takeFile),
         field(`${LABELS.columns}, if the header does not tell`, columns),
+        h("div.row", field(LABELS.angles, angles), field(LABELS.format, format)),
         tick(LABELS.skip_bad, skipBad),
+        tick(LABELS.trust_from, trustFrom),
         fileOut,
       ),
     ),
