@@ -3,7 +3,6 @@
 This needs no NumPy, so a serving node and a bridge can hold what `server.forecast` made.
 """
 
-import json
 import zlib
 from bisect import bisect_right
 from collections.abc import Collection, Iterator, Mapping
@@ -159,6 +158,8 @@ class Outlook:
 
     def to_bytes(self) -> bytes:
         """A line of JSON, then field by field the change from each record to the next."""
+        import json  # Late, since `firstfix aid` loads this module and stores nothing.
+
         tracks = self.tracks.values()
         head = {
             "made": self.made,
@@ -193,6 +194,8 @@ class Outlook:
 
 
 def _parsed(text: bytes, body: bytes) -> Outlook:
+    import json
+
     head, changes = json.loads(text), _changes(body)
     heads = head["tracks"]
     if not all(0 < size <= _MAX_ROWS and step > 0 for *_, step, size in heads):
