@@ -132,9 +132,9 @@ def command(
 
 def _systems(gnss: str | None, form: str) -> list[str] | None:
     try:
-        systems = None if gnss is None else sorted(parse_gnss("gnss", gnss))
+        systems = None if gnss is None else sorted(parse_gnss("--gnss", gnss))
     except ParameterError as error:
-        raise click.BadParameter(str(error), param_hint="--gnss") from None
+        raise click.UsageError(str(error)) from None
     if form == "alp" and systems not in (None, ["gps"]):
         cause = "AlmanacPlus carries only gps. Use --format ano"
         raise click.BadParameter(cause, param_hint="--gnss")

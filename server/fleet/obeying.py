@@ -9,7 +9,7 @@ from server.aiding.ano_file import AnoFile
 from server.aiding.snapshot import Snapshot
 from server.clock import Clock
 from server.fleet.connection import Connection
-from server.fleet.orders import MAX_CAPTURE_BYTES, Aid, Ano, Capture, Order, Poll, Restart
+from server.fleet.orders import MAX_CAPTURE_BYTES, Aid, Capture, Order, Poll, Restart, SendAno
 from server.orbits.ano import is_made_here
 from server.orbits.predictions import MADE_HERE
 from server.session.asking import Question, Verdict
@@ -76,7 +76,7 @@ def _carry_out(
         case Aid():
             session.push.start_over(clock.monotonic())
             finish(True, "aiding has begun")
-        case Ano():
+        case SendAno():
             finish(*_send_ano(session, connection.snapshot, clock.monotonic()))
         case Restart():
             # The processor keeps running, and so does a USB link. CFG-RST gets no sure answer.

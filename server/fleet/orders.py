@@ -25,7 +25,7 @@ class Aid(_Order, frozen=True):
     pass
 
 
-class Ano(_Order, frozen=True):
+class SendAno(_Order, frozen=True, tag="ano"):
     """Aid an M8 or later, and then send it the day's MGA-ANO."""
 
 
@@ -55,7 +55,7 @@ class FixedPosition(Struct, frozen=True, forbid_unknown_fields=True):
     accuracy_m: Annotated[float, Meta(ge=1, le=3_000_000)] = 1000
 
 
-Order = Aid | Ano | Restart | Poll | Capture
+Order = Aid | SendAno | Restart | Poll | Capture
 
 
 async def perform(
