@@ -51,7 +51,7 @@ class Prediction(Closed):
     checks: Annotated[list[PredictionCheck], about("Of the run from about a day earlier.")]
 
 
-class Ano(Closed):
+class AnoStatus(Closed):
     satellites: Annotated[int, about("Those with an MGA-ANO message for today.")]
     made_here: Annotated[int, about("Of those, how many Firstfix made. They are experimental.")]
     disputed: Annotated[dict[str, str], about("Why a satellite's relayed messages are withheld.")]
@@ -70,7 +70,7 @@ class Status(Closed):
     withheld: list[Withheld]
     prediction: Prediction
     alp: AlpFile | None
-    ano: Ano
+    ano: AnoStatus
     links: Annotated[int, about("Gateway links on this node.")]
 
 
