@@ -63,7 +63,7 @@ async def running(settings: Settings, clock: Clock, *, demo: bool = False) -> As
         scheduler = Scheduler(settings.all_feeds, state, settings.fetch, presence.node)
         forecaster = Forecaster(state, presence.node)
         services = Services(settings, state, scheduler, fleet, forecaster)
-        watchdog = Watchdog(clock, fleet, presence, scheduler.replan)
+        watchdog = Watchdog(clock, fleet, presence)
         state.problem_sources.append(lambda: _unstored(state, registry))
         state.warning_sources.append(watchdog.warnings)
         await scheduler.load()

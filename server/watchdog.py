@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
 from math import inf
 from typing import Any
 
@@ -21,14 +20,11 @@ SHORTAGE_OVER_S = 10.0
 
 
 class Watchdog:
-    def __init__(
-        self, clock: Clock, fleet: Fleet, presence: Presence, on_step: Callable[[], None]
-    ) -> None:
+    def __init__(self, clock: Clock, fleet: Fleet, presence: Presence) -> None:
         self.clock_steps = 0
         self._clock = clock
         self._fleet = fleet
         self._presence = presence
-        self._on_step = on_step
         self._step: str | None = None
         self._shortage: str | None = None
         self._step_s = self._shortage_s = -inf
@@ -61,7 +57,6 @@ class Watchdog:
         self._step_s = self._clock.monotonic()
         self.clock_steps += 1
         log.warning("%s Aiding follows the clock, unless it proves to be wrong.", self._step)
-        self._on_step()
 
     def _look_at_the_lock(self) -> None:
         """Other nodes are about to take this one for dead, and to flash its receivers."""
