@@ -86,12 +86,17 @@ def _files(folder):
     table.write_text(f"lat,lon,height\n{rows}")
     words.write_text("".join(f"{lon:.9f} {lat:.9f} {height:.3f}\n" for lat, lon, height in points))
     theirs = folder / "out.txt"
-    cct = [program("cct", "proj-bin"), "-d", "9", "-o", theirs, "+proj=pipeline", *STEPS.split()]
-    ours, other = process_costs(command, [*cct, words], runs=7)
-    _require_lines(output, MILLION + 1)
-    _require_lines(theirs, MILLION)
-    detail = f"{ours.wall_s:.2f} s, against {other.wall_s:.2f} s."
-    yield Result("a million rows", ours.wall_s / other.wall_s, "x cct's time", detail, at_most=1)
+    for name, target, more, decimals in (
+        ("a million rows", "WGS84", "", 9),
+        ("a million rows to a grid", "EPSG:32632", " +step +proj=utm +zone=32 +ellps=WGS84", 4),
+    ):
+        cct = [program("cct", "proj-bin"), "-d", str(decimals), "-o", theirs, "+proj=pipeline"]
+        command = [*CONVERT[:-1], target, "-i", table, "-o", output]
+        ours, other = process_costs(command, [*cct, *(STEPS + more).split(), words], runs=7)
+        _require_lines(output, MILLION + 1)
+        _require_lines(theirs, MILLION)
+        detail = f"{ours.wall_s:.2f} s, against {other.wall_s:.2f} s."
+        yield Result(name, ours.wall_s / other.wall_s, "x cct's time", detail, at_most=1)
 
 
 def _require_lines(path, count):

@@ -10,21 +10,25 @@ from geodesy.systems import System, get_system
 
 # Looking for a name in PROJ's database is slow, and a file may have a new one in each row.
 _MAX_LOOKUPS = 32
-_SYSTEM_NAME = (
-    r"(?:geodetic|horizontal|horiz|map|geo|gps|coord|coordinate|source|latlon|h)?"
-    r"(?:datum|crs|srs|srid|epsg|spatialref|spatialreference|referenceframe|referencesystem)"
-    r"(?:code|name|id)?|coord(?:inate)?sys(?:tem)?|projection|bezugssystem"
+_SYSTEM_NAME = re.compile(
+    r"\b(?:(?:geodetic|map|gps)?datum|crs|srs|srid|epsg|projection|bezugssystem|spatial ?ref"
+    r"|reference ?(?:frame|system)|coord(?:inate)? ?sys)"
 )
+# The datum of a height, or of the position as it once was.
+_OTHER_SYSTEM = re.compile(rf"\b(?:v|vert\w*|{names.ANY_HEIGHT}|tide|tidal|chart|orig\w*|old)\b")
 _IN_TITLE = re.compile(
     r"\b(?<!vertical )(?:datum|crs|srs|(?:coordinate|reference) system)\b[\s:=,;\"]+([^,;\t\"]+)",
     re.IGNORECASE,
 )
 # In German, Datum is the date.
-_DATE = re.compile(r"\d{1,4}(?:[-./: T]+(?:\d{1,6}|[A-Za-zä]{3,9}\b))*\.?Z?")
+_DATE = re.compile(
+    r"\d{4,14}|(?:[A-Za-zä]{2,10}\W{1,2})?\d{1,4}"
+    r"(?:[-+./:, T]+(?:\d{1,6}|[A-Za-zä]{2,9}\b)){1,9}\.?Z?"
+)
 _WORDS = re.compile(
-    rf"(?:{names.STEMS['lat']}|{names.STEMS['lon']}|(?:lat|lon)(?:itude|gitude|g)?(?:lon|lng|long|lat)"
-    r"|eastings?|northings?|rechtswert|hochwert|mgrs|usng|utm|gridref|geohash|pluscode|wkt|wkb"
-    r"|geom|geometry|geojson|coords?|coordinates?|ecef)\d*"
+    r"(?:lat|lon|lng|latitud[a-z]*|longitud[a-z]*|latlon|latlng|latlong|lonlat|eastings?|northings?"
+    r"|rechtswert|hochwert|mgrs|usng|utm|gridref|geohash|pluscode|wkt|wkb|geom|geometry|geojson"
+    r"|coords?|coordinates?|ecef)\d*"
 )
 POSITION_TEXT = re.compile(
     r"(?i:\b(?:point|linestring|polygon|multi(?:point|linestring|polygon)) ?(?:zm?|m)? ?\([ (]*-?\d"
@@ -32,19 +36,28 @@ POSITION_TEXT = re.compile(
     r"|\"coordinates\"+ ?:|\$[A-Z]{2}(?:GGA|RMC|GLL|GNS|WPL),|^0[01]0[0-7]0000[0-9A-Fa-f]{34}"
     r"|(?<![\d.])\d{1,3}\.\d{2,15}°? ?[NS]?(?:[,;/] ?| |%2C)[-EW]?\d{1,3}\.\d{2}"
     r"|\d° ?\d[\d.'\"\u2032\u2033 ]{1,16}[NS]|\b[NS] ?\d\d?[° ]+\d\d?[.' ]"
-    r"|\b\d\d?[C-X] ?[A-Z]{2} ?\d{3,5} ?\d{3,5}\b"
+    r"|\b[HNOST][A-HJ-Z] \d{3,5} \d{3,5}\b|\b\d\d?[C-X] ?[A-Z]{2} ?\d{3,5} ?\d{3,5}\b"
 )
 
 
 def names_a_position(name: str) -> bool:
     """Not its error, such as lat_sigma."""
     words = names.words(name)
-    is_other = re.search("err|sig|std|acc|unc|prec|type|sys|source|unit|^sd", " ".join(words))
+    is_other = re.search(
+        "err|sig|std|acc|unc|prec|type|sys|source|unit|format|^sd", " ".join(words)
+    )
     return not is_other and any(_WORDS.fullmatch(w) for w in (*words, "".join(words)))
 
 
-def names_a_system(name: str) -> bool:
-    return bool(re.fullmatch(_SYSTEM_NAME, "".join(names.words(name))))
+def names_a_system(name: str, values: list[str]) -> bool:
+    """By its name, or by values such as WGS84. Tokyo is also a town."""
+    spaced = " ".join(names.words(name))
+    is_evident = all(
+        names.datum(text) == text.upper() and text[-1].isdigit() and _system(text)
+        for text in set(values)
+    )
+    is_named = _SYSTEM_NAME.search(spaced) and not names_a_position(name.replace("oord", ""))
+    return bool(is_named or (values and is_evident)) and not _OTHER_SYSTEM.search(spaced)
 
 
 def note_left(job: Job, what: str) -> None:
@@ -71,7 +84,11 @@ class Claims:
         """The system that `text` names, if it does. With `is_code`, a number is an EPSG code."""
         if re.fullmatch(r"\d{4,5}" if is_code else r"4\d{3}", text):
             text = f"EPSG:{text}"
-        if not text or _DATE.fullmatch(text):
+        if not text or (
+            _DATE.fullmatch(text[:60])
+            and not re.match("(?i)utm|epsg", text)
+            and not names.datum(text)
+        ):
             return None
         source, stated = self._job.transform.from_system, self._find(text)
         said = f"{place} says {quoted(text)}, but the input"
@@ -91,15 +108,23 @@ class Claims:
     def check_titles(self, titles: Iterable[str]) -> None:
         for title in titles:
             found = _IN_TITLE.search(title[:500])
-            if stated := names.datum(title) or (found and found[1].strip()):
-                self.check(stated, "The title")
+            named = names.datum(title)
+            if stated := (named if named[-1:].isdigit() else found and found[1].strip()):
+                self.check(stated, "A title or comment")
 
     def _find(self, text: str) -> System | None:
-        if text not in self._systems:
-            if len(self._systems) >= _MAX_LOOKUPS:
-                raise GeodesyError(f"The file names more than {_MAX_LOOKUPS} datums.", "from")
-            self._systems[text] = _system(text) or _system(names.datum(text))
-        return self._systems[text]
+        """A bare number may be a row of the receiver's table, but as well anything else."""
+        if text.isdecimal():
+            row = self._job.transform.from_system.datum
+            return self._job.transform.from_system if row and str(row.index) == text else None
+        for name in text, names.datum(text):
+            if name not in self._systems and len(self._systems) < _MAX_LOOKUPS * (
+                1 + (name != text)
+            ):
+                self._systems[name] = _system(name)
+            if found := self._systems.get(name):
+                return found
+        return None
 
     def restated(self, old: str) -> str:
         """The target, in the manner in which the file named the source."""

@@ -8,7 +8,7 @@ from itertools import chain
 from geodesy.errors import GeodesyError, TooManyPointsError, counted
 from geodesy.files.claims import note_left
 from geodesy.files.fields import Cells, Columns
-from geodesy.files.header import Header, find_header, is_value
+from geodesy.files.header import MAX_TITLE_LINES, Header, find_header, is_value
 from geodesy.files.job import Faults, Job, Points
 from geodesy.files.quoting import hide, lines_in, reveal, whole_rows
 from geodesy.files.source import Source, is_utf8
@@ -172,6 +172,8 @@ class _Table:
         for text in block.split(b"\n")[:-1]:
             row = text.split(self.delimiter)
             if text.startswith(b"#") and len(row) < width:
+                if line < self.header.line + MAX_TITLE_LINES:
+                    self.table.claims.check_titles([self.table.dialect.text(text)])
                 self.job.note("comment_dropped", f"Left out comments, the first at line {line}.")
             elif line == self.header.line + 1 and self.table.is_units(row, f"line {line}"):
                 self.job.note("units_dropped", f"Left out the row of units at line {line}.")

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from geodesy.errors import GeodesyError, listed, quoted
-from geodesy.files.names import STEMS, columns_of, words
+from geodesy.files.names import STEMS, angle_unit_deg, columns_of, length_unit_m, packing, words
 from geodesy.files.quoting import cell_text, hide
 from geodesy.result import ECEF, GEODETIC
 from geodesy.transform import Transform
@@ -61,7 +61,7 @@ class Header:
             return False
         found = [columns_of(cells, axis) for axis in self.axes]
         return all(found[:-1]) and any(
-            theirs and column not in theirs
+            theirs and (column not in theirs or _unit(cells[column]) != _unit(self.names[column]))
             for column, theirs in zip(self.columns, found, strict=False)
         )
 
@@ -98,6 +98,10 @@ def is_value(cell: str) -> bool:
 def is_part(name: str, axis: str, pattern: str) -> bool:
     """Whether it names the minutes, or the seconds, of this angle: lat_min, or LatS."""
     return bool(re.search(f"(?:{STEMS[axis]})(?:{pattern})$", "".join(words(name))))
+
+
+def _unit(name: str) -> tuple[float, float | None, str]:
+    return length_unit_m(name) or 1.0, angle_unit_deg(name), packing(name)
 
 
 def _cells(line: bytes, delimiter: bytes) -> list[str]:

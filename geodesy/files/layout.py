@@ -1,7 +1,6 @@
 """What a table's header and first rows say about each coordinate: its parts, sign and unit."""
 
 import re
-from itertools import product
 
 from geodesy.angles import LETTERS, Axis
 from geodesy.errors import GeodesyError, listed, quoted
@@ -13,11 +12,11 @@ from geodesy.result import GEODETIC, TEXT_AXES
 
 _ANGLES: tuple[Axis, Axis] = "lat", "lon"
 _SIDE_NAMES = {"lat": "ns|northsouth", "lon": "ew|eastwest"}
-_SIDE_WORDS = {"lat": "n|s|north|south|[ns][ew]", "lon": "e|w|east|west|[ns][ew]"}
+_SIDE_WORDS = {"lat": "n|s|north|south|[ns][ew]", "lon": "e|w|o|east|west|[ns][ew]"}
 _SIDE_NOUN = "(?:hemisphere|hemi|hem|direction|dir|ref|indicator)"
 # What programs call a column that has no name.
 _UNNAMED = r"(?:unnamed|column|col|field|var|[fvx])?\d*"
-_COMPASS = re.compile("wind|head|course|bear|aspect|fac|dir|orient|expos|street|side|bound|travel")
+_COMPASS = re.compile("wind|head|course|bear|aspect|fac|orient|expos|street|side|bound|travel")
 _FEET_TITLE = re.compile(r"\b(?:heights?|elev\w*|alt\w*|units?)\b.{0,20}\b(?:ft|feet)\b", re.I)
 
 
@@ -30,7 +29,10 @@ def fields_of(header: Header, job: Job) -> list[Field]:
         else:
             fields.append(_length(header, job, axis, column))
     if len(fields) < len(header.axes):
-        job.note("no_height", "There is no height column, so each point is taken at height 0.")
+        cause = "There is no height column"
+        for column in names.columns_of(header.names or [], "height", above_sea=True)[:1]:
+            cause = f"The heights in {header.label(column)} were left alone"
+        job.note("no_height", f"{cause}, so each point is taken at height 0.")
     return fields
 
 
@@ -57,11 +59,11 @@ def _angles(header: Header, job: Job) -> list[Angle]:
     if options.angles and options.ddmm:
         raise GeodesyError("Give `angles` or `ddmm`, not both.", "angles")
     parts = _parts(header, job)
-    sides = _sides(header, job, parts)
+    sides, said = _sides(header, job, parts), _notation(header)
     for axis, column in zip(_ANGLES, header.columns, strict=False):
-        name = header.name(column)
+        name = f"{header.name(column)} {said}"
         is_told = options.angles or options.ddmm or parts[axis]
-        packing = options.angles if is_told else _packing(header, column)
+        packing = options.angles if is_told else _packing(header, name)
         has_unit = not is_told and job.transform.from_system.form.is_degrees
         angle = Angle(
             axis,
@@ -78,15 +80,34 @@ def _angles(header: Header, job: Job) -> list[Angle]:
     return found
 
 
-def _packing(header: Header, column: int) -> str:
-    """Under "dms", 523015 can only be one thing. 52.3015 can be two."""
-    packing = names.packing(header.name(column))
-    if packing in ("dms", "dm"):
-        bare = (notation.BARE.fullmatch(v) for i in header.columns[:2] for v in header.values(i))
-        digits = max((len(found[2]) for found in bare if found), default=0)
-        if digits >= (6 if packing == "dms" else 4):
-            return "ddmmss" if packing == "dms" else "ddmm"
-    return packing
+def _notation(header: Header) -> str:
+    """What a column such as "format" or "units" says of the angles."""
+    about = "(?:angle|angular|coord|coordinate|position|latlon)?(?:format|fmt|notation|units?)"
+    said = {value for column in _others(header, about) for value in header.values(column)}
+    stated = [text for text in said if names.packing(text) or names.angle_unit_deg(f"in {text}")]
+    if (
+        stated
+        and any(re.fullmatch("(?i)dd?|deg.{0,4}|decimal.*", text) for text in said) + len(stated)
+        > 1
+    ):
+        raise GeodesyError(f"Only some rows have angles in {quoted(stated[0])}. Split the file.")
+    return "".join(stated)
+
+
+def _packing(header: Header, name: str) -> str:
+    """Under "dms", 523015 can only be one thing. 52.3015 can be several, even under "ddmmss"."""
+    packing = names.packing(name)
+    lat, lon = (
+        max(
+            (len(found[2]) for found in map(notation.BARE.fullmatch, header.values(i)) if found),
+            default=0,
+        )
+        for i in header.columns[:2]
+    )
+    if packing in ("dms", "dm") and max(lat, lon) >= (6 if packing == "dms" else 4):
+        return "ddmmss" if packing == "dms" else "ddmm"
+    may_be_degrees = 0 < lat <= 2 and lon <= 3
+    return f"{packing}?" if packing in ("ddmm", "ddmmss") and may_be_degrees else packing
 
 
 def _parts(header: Header, job: Job) -> dict[Axis, tuple[int, ...]]:
@@ -96,24 +117,24 @@ def _parts(header: Header, job: Job) -> dict[Axis, tuple[int, ...]]:
     if any(named.values()):
         return named
     # By themselves, "min" and "sec" are as likely a time. They must follow both angles.
-    patterns = [f"(?:{pattern})?\\d?|{_UNNAMED}" for pattern in PARTS]
+    patterns = [f"(?:{pattern})(?:\\d|lat|long?)?|{_UNNAMED}" for pattern in PARTS]
     following = {axis: _following(header, column, patterns) for axis, column in angles.items()}
     count = min(map(len, following.values()))
-    is_named = count and all(
-        re.fullmatch(rf"(?:{PARTS[0]})\W?\d?|['\u2032]", header.name(columns[0]), re.IGNORECASE)
-        for columns in following.values()
-    )
-    are_whole = all(_holds(header, i, r"[-+NSEW]?\d+(?:[.,]0*)?°?") for i in angles.values())
+    minutes = _others(header, rf"(?:{PARTS[0]})\d?")
+    is_named = count and all(columns[0] in minutes for columns in following.values())
+    whole = [i for i in angles.values() if _holds(header, i, r"[-+NSEW]?\d+(?:[.,]0*)?°?")]
+    are_whole = len(whole) == 2
     if is_named or (count and are_whole):
         if not is_named:
             job.note("parts_assumed", "The columns after the whole degrees were read as minutes.")
         return {axis: columns[:count] for axis, columns in following.items()}
-    if are_whole and all(_following(header, column, [".*"]) for column in angles.values()):
-        after = listed((header.label(column + 1) for column in angles.values()), "and")
+    suspects = [i + 1 for i in whole if _following(header, i, [".*"])]
+    if len(suspects) == 2 or set(suspects) & set(minutes):
         job.note(
             "minutes_ignored",
-            f"The degrees are whole, but {after} were not read as minutes. If they are, name them "
-            "lat_min and lon_min.",
+            f"The degrees are whole, but no minutes were read from "
+            f"{listed(map(header.label, suspects), 'and')}. For that, use the names lat_min and "
+            "lon_min.",
         )
     return named
 
@@ -157,15 +178,27 @@ def _sides(header: Header, job: Job, parts: dict[Axis, tuple[int, ...]]) -> dict
     for beside in [end + 1 for end in ends.values()], [i - 1 for i in header.columns[:2]]:
         if not sides and all(i in lettered[a] for a, i in zip(_ANGLES, beside, strict=True)):
             sides = dict(zip(_ANGLES, beside, strict=True))
+    plain = {
+        a: [i for i in lettered[a] if not _COMPASS.search(header.name(i).lower())] for a in _ANGLES
+    }
+    if not sides and all(len(columns) == 1 for columns in plain.values()):
+        sides = {axis: columns[0] for axis, columns in plain.items()}
     for axis in _ANGLES:
         stem = f"(?:{names.STEMS[axis]})"
         pattern = f"{stem}?(?:{_SIDE_NAMES[axis]}){_SIDE_NOUN}?|{stem}{_SIDE_NOUN}"
+        for column in _others(header, f"{stem}sign|sign{stem}"):
+            advice = "Put the sign on the angle, or use hemisphere letters."
+            raise GeodesyError(
+                f"A sign by itself, as in {header.label(column)}, is not read. {advice}"
+            )
         # In RTKLIB's files, "ns" is the number of satellites.
         named = [
             i
             for i in _others(header)
             if names.is_named(header.name(i), pattern) and not _holds(header, i, r"\d+(?:\.\d*)?")
         ]
+        if named == _others(header, "ns") and not any(map(header.values, named)) and header.sample:
+            named = named if lettered["lon"] else []
         vague = _others(header, rf"{_UNNAMED}|(?:hemi?|hemispheres?|quadrant)\d?|.*{stem}.*")
         fits = named or [i for i in lettered[axis] if i in vague and axis not in sides]
         if len(fits) > 1 and not named:
@@ -173,9 +206,8 @@ def _sides(header: Header, job: Job, parts: dict[Axis, tuple[int, ...]]) -> dict
             raise GeodesyError(f"{rivals} could each be the hemisphere. Name one {axis}_dir.")
         if fits:
             sides[axis] = min(fits, key=lambda index: abs(index - ends[axis] - 0.5))
-    for axis, column in product(_ANGLES, _others(header)):
-        is_doubtful = column in lettered[axis] and not _COMPASS.search(header.name(column).lower())
-        if axis not in sides and is_doubtful:
+    for axis in _ANGLES:
+        for column in () if axis in sides else plain[axis]:
             cause = f"The letters in {header.label(column)} were not read as hemispheres"
             job.note("sign_assumed", f"{cause}. If they are, name it {axis}_dir.")
     return sides
@@ -206,10 +238,13 @@ def _length(header: Header, job: Job, axis: str, column: int) -> Length:
     is_height, unit_m = axis == "height", names.length_unit_m(name)
     own = f"(?:{names.ANY_HEIGHT}|vertical|{re.escape(''.join(names.words(name)))})"
     units = _others(header, f"{own}(?:units?|uom)|units?(?:of)?{own}") if is_height else []
-    # A bare "unit" may be a vehicle, and a column with no name anything.
+    # A bare "unit" may be a vehicle, so its values must show it, as must those beside a height.
     vague = _others(header, "(?:xy|grid|coord)?(?:units?|uom|einheit)")
-    vague += [column + 1] if is_height and column + 1 in _others(header, _UNNAMED) else []
-    units += [i for i in vague if any(map(names.length_m, set(header.values(i))))]
+    units += [i for i in vague if any(names.length_m(v) for v in set(header.values(i)) if v != "F")]
+    if is_height and column + 1 in _others(header):
+        beside = set(header.values(column + 1))
+        is_unit = all(map(names.length_m, beside)) and any(len(text) > 1 for text in beside)
+        units += [column + 1] * is_unit
     if not is_height:
         if units and header.axes[-1] == "height" == header.axes[len(header.columns) - 1]:
             units = [i for i in units if i != header.columns[-1] + 1]
@@ -219,10 +254,12 @@ def _length(header: Header, job: Job, axis: str, column: int) -> Length:
         unit_m = names.FOOT_M
     kinds = _others(header, f"(?:{own}|v|vert)(?:ref|reference|type|datum|mode|system|kind)")
     kind = None if system.vertical or job.transform.to_ecef else _first(kinds)
-    if kind is not None and any(map(names.is_above_sea_or_ground, set(header.values(kind)))):
+    said = set() if kind is None else set(header.values(kind))
+    unclear = {text for text in said if not names.is_above_sea_or_ground(text)}
+    if kind is not None and unclear != said:
         cause = f"Heights that {header.label(kind)} puts above sea level or ground"
         job.note("height_unchanged", f"{cause} were left as they are.")
-    if not names.is_ellipsoidal(name):
+    if not all(map(names.is_ellipsoidal, unclear if said else [name])):
         remedy = "give `columns` without it"
         job.doubt_heights(f"Column {header.label(column).partition(' ')[2]}", remedy)
     elif system.vertical and names.bare(name) != "h":

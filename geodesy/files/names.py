@@ -26,7 +26,7 @@ _ALTITUDE = "alt|altitude|altitud|elevation|elev|ele"
 ANY_HEIGHT = f"(?:{_HEIGHT}|ht|{_ALTITUDE}|z)"
 _ELLIPSOID = "(?:(?:above)?(?:ellipsoidal|ellipsoid|ellip|ell)|hae)"
 _SEA = (
-    "(?:(?:above)?(?:mean)?sealevel|a?msl|m?asl|ortho(?:metric)?|odn|ahd|nap|nhn|nn"
+    "(?:(?:above)?(?:mean)?sealevel|a?msl|m?asl|ortho(?:metric)?|odn|newlyn|ahd|nap|nhn|nn"
     r"|navd\d*|ngvd\d*|egm\d*)"
 )
 _BEFORE = "(?:gps|gnss|geo|geodetic|decimal|position|pos|wgs84|ecef|utm|grid)?"
@@ -71,11 +71,14 @@ _QUALIFIER = re.compile(
 
 def _folded(name: str) -> str:
     spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", name[:_MAX_NAME])
+    # As in Lat ' and Lat ".
+    if found := re.fullmatch(r"([^'\"°]*?)[ _(\[]*(['\"])[)\]]?", spaced):
+        spaced = f"{found[1]} {'sec' if found[2] == chr(34) else 'min'}"
     letters = (c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
     return "".join(letters).casefold()
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**15)
 def words(name: str) -> tuple[str, ...]:
     """Without case, accents or punctuation."""
     return tuple(re.findall(r"[^\W_]+", _folded(name)))
@@ -89,7 +92,7 @@ def _packing_in(text: str, pattern: str) -> re.Match[str] | None:
     return re.search(rf"(?:(?<![a-z])|(?<=lat)|(?<=lon))(?:{pattern})(?![a-z])", text)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**15)
 def bare(name: str) -> str:
     """Without its datum, unit, packing and hemisphere."""
     text = _DATUM.sub(" ", _folded(name))

@@ -18,7 +18,9 @@ from geodesy.limits import fault
 from geodesy.receiver import checksum, dtm_name, dtm_offsets
 from geodesy.transform import convert
 
-ANY_SENTENCE = re.compile(rb"\$(?:[A-Z]{5}|PUBX|P[A-Z]{6}),[ -#%-)+-~]{0,200}(?:\*[0-9A-Fa-f]{2}|[\r\n])")
+ANY_SENTENCE = re.compile(
+    rb"\$(?:[A-Z]{5}|PUBX|P[A-Z]{6}),[ -#%-)+-~]{0,200}(?:\*[0-9A-Fa-f]{2}|[\r\n])"
+)
 
 
 class _Kind(NamedTuple):

@@ -12,23 +12,24 @@ _DECIMALS = {2: 7, 3: 5}
 
 
 def unpack(text: str, axis: Axis, packing: str) -> float:
-    """Text that shows its own parts, such as 52°30', is read as it stands."""
+    """Text that shows its own parts, such as 52°30', is read as it stands.
+
+    With a `packing` that is none of `PACKINGS`, nothing else is.
+    """
     found = BARE.fullmatch(text)
     if not found or not (found[2] or found[3]):
         return parse_angle(text, axis)
     if packing not in PACKINGS:
         raise GeodesyError(
-            f"{quoted(text)} is one number, but the column's name says {packing}. Which packing is "
-            "meant? For 52°30'15\", give `angles` dd.mmss (52.3015), ddmmss (523015), ddmm "
-            "(5230.25), dd.mm (52.3025) or degrees (52.50417).",
+            f"{quoted(text)} is said to be {packing.rstrip('?')}, but can be read in several ways. "
+            "Which packing is meant? For 52°30'15\", give `angles` dd.mmss (52.3015), ddmmss "
+            "(523015), ddmm (5230.25), dd.mm (52.3025) or degrees (52.50417).",
             axis,
         )
     before, whole, fraction, after = found.groups("")
     width = 4 if packing.endswith("ss") else 2
     if "." in packing:
         whole, fraction = whole + fraction[:width].ljust(width, "0"), fraction[width:]
-    elif len(whole) < 3 and len(fraction) > 5 and int(whole or 0):
-        raise GeodesyError(f"{quoted(text)} looks like degrees, not {packing}. See `angles`.", axis)
     whole = whole.zfill(width + 1)
     parts = [whole[:-width], *re.findall("..", whole[-width:])]
     try:

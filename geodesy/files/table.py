@@ -21,6 +21,12 @@ Changes = dict[int, list[Cells]]
 Place = Callable[[int], str]
 
 _UNIT = re.compile(rf"deg|degrees?|dd?|°|metres|meters|{'|'.join(PARTS)}|['\"-]|", re.IGNORECASE)
+_NOT_MOTION = r"^(?!.*(?:acc|vel|gyr|mag|sd|std|err|sig))"
+_PAIRS = (
+    tuple(rf"{_NOT_MOTION}.*\b{letter}\d?$" for letter in "xyz"),
+    ("^(?:e|east)$", "^(?:n|north)$"),
+    tuple(rf"{_NOT_MOTION}.*(?:{names.STEMS[axis]})\d*$" for axis in ("lat", "lon")),
+)
 
 
 def plain_field(job: Job, axis: str, column: int) -> Field:
@@ -40,17 +46,19 @@ class Table:
         self._keeps_form = (source.is_degrees and target.is_degrees) or (
             source.axes == target.axes == ECEF
         )
-        self._claims = claims.Claims(job)
+        self.claims = claims.Claims(job)
         self.own = {i for field in self.fields for i in (field.column, *field.helpers)}
         others = [i for i in range(header.width) if i not in self.own]
-        self._datums = [i for i in others if claims.names_a_system(header.name(i))]
+        self._datums = [
+            i for i in others if claims.names_a_system(header.name(i), header.values(i))
+        ]
         self._zones = [i for i in others if source.zone and names.is_named(header.name(i), "zone")]
         self.needed = sorted({*self.own, *self._datums, *self._zones})
         self._check_header()
         self._note_others([i for i in others if i not in self._datums])
 
     def _check_header(self) -> None:
-        self._claims.check_titles(self.header.titles)
+        self.claims.check_titles(self.header.titles)
         transform = self.job.transform
         for field in self.fields:
             name = self.header.name(field.column)
@@ -59,7 +67,7 @@ class Table:
                     names.is_ellipsoidal(name) or names.is_above_sea_or_ground(name)
                 )
             else:
-                is_stale = bool(self._claims.check(names.datum(name), f"The name {quoted(name)}"))
+                is_stale = bool(self.claims.check(names.datum(name), f"The name {quoted(name)}"))
                 if isinstance(field, Angle) and names.packing(name) and not field.dms:
                     is_stale |= field.packing not in PACKINGS and not field.parts
                 is_stale &= self._keeps_form
@@ -70,13 +78,18 @@ class Table:
 
     def _note_others(self, others: list[int]) -> None:
         header = self.header
-        letters = [i for i in others if names.is_named(names.bare(header.name(i)), "x|y|z")]
-        pair = [i for i in others if names.is_named(header.name(i), "e|n|east|north")]
+        # Letters such as x, and endings such as that of destlat, count only in pairs.
+        paired: set[int] = set()
+        for group in _PAIRS:
+            found = [
+                [i for i in others if re.search(end, names.bare(header.name(i)))] for end in group
+            ]
+            paired.update(*(found if all(found[:2]) else ()))
         left = [
             header.label(i).partition(" ")[2]
             for i in others
-            if claims.names_a_position(header.name(i))
-            or any(i in group and len(group) > 1 for group in (letters, pair))
+            if i in paired
+            or claims.names_a_position(header.name(i))
             or any(claims.POSITION_TEXT.search(value[:300]) for value in header.values(i))
         ]
         if left:
@@ -161,15 +174,15 @@ class Table:
         for column in self._datums:
             name, new = self.header.name(column), {}
             for cell in dict.fromkeys(given[column]):
-                text, label = self.dialect.text(cell), self.header.label(column).capitalize()
+                text, label = self.dialect.text(cell), f"C{self.header.label(column)[1:]}"
                 try:
-                    stated = text != name and self._claims.check(
-                        text, label, name.lower() != "datum"
+                    stated = text != name and self.claims.check(
+                        text, label, "datum" not in name.lower()
                     )
                 except GeodesyError as error:
                     where = place(given[column].index(cell))
                     raise GeodesyError(f"{where}: {error}", error.field) from None
-                new[cell] = self.dialect.cell(self._claims.restated(text)) if stated else cell
+                new[cell] = self.dialect.cell(self.claims.restated(text)) if stated else cell
             changes[column] = [[new[cell] for cell in given[column]]]
         for column in () if self.job.options.trust_from else self._zones:
             for cell in dict.fromkeys(given[column]):

@@ -152,6 +152,23 @@ def test_hemisphere_letters_wherever_they_stand(table, place, order, name):
     assert (signed(lat, north), signed(lon, east)) == moved(*place)
 
 
+@pytest.mark.parametrize(
+    ("header", "row", "words"),
+    [
+        ("lat_ddmmss,lon_ddmmss", "52.3000,-1.1500", "Which packing"),
+        ("lat,lon,format", "52.3000,-1.1500,DMS", "Which packing"),
+        ("lat,lon,units", "0.9,0.1,rad\n52,1,deg", "Only some rows"),
+        ("lat,lon,lon_sign", "52,1,-", "A sign by itself"),
+        ("lat,lon,,", "52,1,N,O", "east in some languages"),
+        ("lat,lon,h", "52,1,5\nlat,lon,h (ft)\n52,1,5", "second header"),
+        ("lat,lon,height52.5", "", "line ends are lost"),
+    ],
+)
+def test_what_can_be_read_in_two_ways_is_refused(run, header, row, words):
+    with pytest.raises(GeodesyError, match=words):
+        run(f"{header}\n{row}" if row else f"{header},1,5", DATUM, skip_bad=True)
+
+
 def test_a_hemisphere_in_a_name_in_one_shared_column_or_in_doubt(table):
     lat, lon = (f"{abs(angle):.9f}" for angle in convert(DATUM, 0, 52.5, -1.25).coordinates[:2])
     assert table(["Lat (N),Lon (W)"], (52.5, 1.25))[0][1] == [lat, lon]
@@ -225,7 +242,11 @@ SAME = {"OSGB36": "WGS84", "ogb-m": "WGS84", "EPSG:4277": "EPSG:4326", "4277": "
 
 
 @some
-@given(OTHERS, st.sampled_from(["datum", "CRS", "Geodetic Datum", "srid"]), st.integers(0, 30))
+@given(
+    OTHERS,
+    st.sampled_from(["datum", "CRS", "Geodetic Datum", "gps_map_datum", "srid"]),
+    st.integers(0, 30),
+)
 def test_a_datum_column_that_contradicts_the_source(table, other, name, before):
     rows = ("lat", "lon", name), *[(52, 1, "OSGB36")] * before, (52, 1, other)
     with pytest.raises(GeodesyError, match=f"line {before + 2}: .*{other}.*`trust_from`"):
@@ -242,7 +263,13 @@ def test_a_datum_column_that_agrees_gets_the_new_datum_and_a_date_stays(table):
 
 
 @pytest.mark.parametrize(
-    "head", ["lat_wgs84,lon_wgs84", "Latitude (NAD27),Longitude (NAD27)", "Datum: ED50\nlat,lon"]
+    "head",
+    [
+        "lat_wgs84,lon_wgs84",
+        "Latitude (NAD27),Longitude (NAD27)",
+        "Datum: ED50\nlat,lon",
+        "lat,lon,a\n# on NAD27",
+    ],
 )
 def test_a_datum_in_a_name_or_a_title(table, head):
     with pytest.raises(GeodesyError, match="to be read as OGB-M"):
