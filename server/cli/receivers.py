@@ -11,6 +11,7 @@ from typing import Any
 import click
 import msgspec
 
+from server.aiding.outcome import WORDS
 from server.cli import options
 from server.cli.files import write_output
 from server.cli.tables import print_table
@@ -48,6 +49,7 @@ def _with_database(function: Callable[..., None]) -> Callable[..., None]:
 @click.option("--search", metavar="TEXT", help="Only those whose id has this in it.")
 @click.option("--online/--offline", default=None, help="Only those that are connected, or not.")
 @click.option("--fix/--no-fix", default=None, help="Only those that last had a fix, or not.")
+@click.option("--attention", is_flag=True, help="Only those that need attention.")
 @options.as_json
 @options.config
 @options.database
@@ -57,6 +59,7 @@ def command(
     search: str | None,
     online: bool | None,
     fix: bool | None,
+    attention: bool,
     as_json: bool,
     config: Path | None,
     database: str | None,
@@ -76,15 +79,21 @@ def command(
     settings = load_settings(config, {"database": database})
     found: list[dict[str, Any]] = []
     with closing(Database(settings.database, create=False)) as db:
-        which = store.Filter(search, online, fix)
+        which = store.Filter(search, online, fix, attention=attention or None)
         while page := store.list_receivers(db, which, len(found), 20_000)["receivers"]:
             found += page
     if as_json:
         click.echo(json.dumps(found, indent=2))
     elif found:
-        headings = "Id", "Online", "u-blox", "Fix", "TTFF s", "Antenna", "Last seen"
-        keys = "id", "online", "generation", "fix", "ttff_s", "antenna", "last_seen"
-        print_table(headings, [[_text(receiver[key]) for key in keys] for receiver in found])
+        headings = "Id", "Online", "u-blox", "Fix", "TTFF s", "Antenna", "Aiding", "Last seen"
+        keys = "id", "online", "generation", "fix", "ttff_s", "antenna", "aiding", "last_seen"
+        rows = [r | {"aiding": r["delivery"] and r["delivery"]["state"]} for r in found]
+        print_table(headings, [[_text(row[key]) for key in keys] for row in rows])
+        for receiver in found:
+            if receiver["attention"]:
+                click.echo(f"{receiver['id']}: {_troubles(receiver)[0]}")
+    elif which != store.Filter():
+        click.echo("No receivers match.")
     else:
         click.echo("No receivers. A link is listed once it has a name, as from a hello line.")
 
@@ -105,10 +114,14 @@ def show(db: Database, name: str, as_json: bool) -> None:
         click.echo(json.dumps(receiver, indent=2))
         return
     profile, events = receiver.pop("profile"), receiver.pop("events")
+    troubles = _troubles(receiver)
+    receiver["problems"] = [problem["code"] for problem in receiver["problems"]] or None
     for key, value in receiver.items():
         click.echo(f"{key + ':':16}{_text(value)}")
+    for trouble in troubles:
+        click.echo(trouble)
     print_table(("Setting", "Result"), [(row["setting"], row["result"]) for row in profile])
-    print_table(("Time", "Event"), [(row["time"], row["text"]) for row in events])
+    print_table(("Time", "Event"), [(row["time"], _event(row)) for row in events])
 
 
 @command.command()
@@ -226,6 +239,19 @@ def delete(db: Database, name: str) -> None:
     """
     store.delete_receiver(db, name)
     click.echo(f"Deleted {name}.")
+
+
+def _troubles(receiver: dict[str, Any]) -> list[str]:
+    texts = [f"{problem['cause']}. {problem['advice']}." for problem in receiver["problems"]]
+    if (delivery := receiver["delivery"]) and delivery["reason"]:
+        texts.append(f"Its last aiding was {WORDS[delivery['state']]}: {delivery['reason']}.")
+    return texts
+
+
+def _event(event: dict[str, str]) -> str:
+    """A bare "Aided" does not say whether that was confirmed."""
+    is_bare = event["text"] == "Aided" and "delivery" in event
+    return f"Aided ({WORDS[event['delivery']]})" if is_bare else event["text"]
 
 
 def _perform(db: Database, name: str, **order: object) -> Result:

@@ -15,8 +15,10 @@ from server.config import load_settings
 from server.errors import FirstfixError
 from server.links.uplink import Uplink
 from server.simulator.almanacplus import some_faults
+from server.simulator.faults import FAULTS
 from server.simulator.link import keep_linked
 from server.simulator.receiver import Receiver
+from server.ubx.generations import NEWEST
 
 _REPORT_S = 5.0
 
@@ -33,12 +35,26 @@ _REPORT_S = 5.0
     default=0,
     help="The share whose first downloads meet NAKs, lost ACKs and disconnections.",
 )
+@click.option(
+    "--generation",
+    type=click.IntRange(5, NEWEST.number),
+    multiple=True,
+    help="5 by default. Give it several times for a mixed fleet.",
+)
+@click.option("--fault", type=click.Choice(list(FAULTS)), help="What is wrong with each of them.")
 @options.clock
 @with_uplink
 def command(
-    uplink: Uplink, count: int, prefix: str, seconds: float | None, faulty: float, clock: str | None
+    uplink: Uplink,
+    count: int,
+    prefix: str,
+    seconds: float | None,
+    faulty: float,
+    generation: tuple[int, ...],
+    fault: str | None,
+    clock: str | None,
 ) -> None:
-    """Run COUNT simulated u-blox 5 receivers against a server.
+    """Run COUNT simulated u-blox receivers against a server.
 
     Each starts cold, checks the aiding that it gets, and reports a fix once it has the time and
     four satellites in view. The exit status is 1 if one had no fix or was sent something wrong.
@@ -50,14 +66,19 @@ def command(
     start = load_settings(None, {"clock": clock}).clock_start
     raise_file_limit()
     rng = random.Random(1)
-    receivers = {}
+    receivers, generation = {}, generation or (5,)
     for number in range(1, count + 1):
-        receiver = Receiver(None, rng.uniform(-60, 60), rng.uniform(-180, 180))
+        place = rng.uniform(-60, 60), rng.uniform(-180, 180)
+        receiver = Receiver(None, *place, generation[(number - 1) % len(generation)])
+        if fault:
+            FAULTS[fault](receiver)
         receiver.flash.faults += some_faults(rng) if number <= faulty * count else ()
         receivers[f"{prefix}{number}"] = receiver
     asyncio.run(until_stopped(_run(receivers, uplink, Clock(start), seconds)))
     click.echo(_summary(receivers))
-    if complaints := Counter(text for r in receivers.values() for text in set(r.complaints)):
+    complaints = Counter(text for r in receivers.values() for text in set(r.complaints))
+    # What a faulty line does to the aiding is not the server's doing.
+    if complaints and not fault:
         listed = "; ".join(
             f"{text} ({counted(n, 'receiver')})" for text, n in complaints.most_common(5)
         )

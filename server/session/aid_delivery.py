@@ -82,11 +82,10 @@ class AidDelivery(Delivery):
                 return
             yield from self._count()
             doubted = [m for m in sent if m.fate is None and m.step.kind in ("time", "ephemeris")]
-            if not self.whole and not self.rounds:
+            if not self.whole and due is self.messages:
                 yield from self._read_back(sample := doubted[-_SAMPLE:])
                 doubted = doubted[:-_SAMPLE] * any(m.fate == "put off" for m in sample)
             yield from self._read_back(doubted)
-            self.rounds += 1
             due = [message for message in sent if message.fate == "put off" and message.is_due]
 
     def _send(self, due: list[Message]) -> Talk:
@@ -103,7 +102,9 @@ class AidDelivery(Delivery):
 
     def _count(self) -> Talk:
         total = sum(map(len, self._counted.values()))
-        yield from self._wait(lambda: self._acks.total() + self._naks.total() >= total)
+        # Reading back takes over from here, so the wait can be short.
+        limit_s = self._hearing.patience_s / 2
+        yield from self._wait(lambda: self._acks.total() + self._naks.total() >= total, limit_s)
         for ident, messages in self._counted.items():
             for message in messages:
                 if self._acks[ident] == len(messages):
@@ -131,6 +132,7 @@ class AidDelivery(Delivery):
             else:
                 yield from self._wait(lambda: not self._flight)
             self._flight.clear()
+            self.judged = True
         # With no answer at all, nothing is known. Not all firmware may answer for the time.
         for number, message in self._polled.items():
             message.fate = "lost" if number and self._answers else None

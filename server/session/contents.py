@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from datetime import datetime
+from functools import cache
 from typing import NamedTuple
 from zlib import crc32
 
@@ -30,6 +31,10 @@ class Step(NamedTuple):
     number: int = 0
 
 
+# All links share the steps of a satellite.
+_step = cache(Step)
+
+
 class Contents:
     """A `whole` push is time, ephemerides, health and almanacs. Any other is new ephemerides.
 
@@ -55,12 +60,12 @@ class Contents:
         if self.whole:
             yield from (Step("time"), Step("position"))[self._accuracy_s is None :]
         for satellite in snapshot.highest_first(self._receiver.position_at(now_s)):
-            yield Step("ephemeris", *satellite)
+            yield _step("ephemeris", *satellite)
         if self.whole:
             ready = snapshot.messages(self._form)
             for gnss, frames in ready.aux.items():
                 yield from (Step("aux", gnss, at) for at in range(len(frames)))
-            yield from (Step("almanac", *satellite) for satellite in ready.almanacs)
+            yield from (_step("almanac", *satellite) for satellite in ready.almanacs)
         if self._ano:
             yield from (Step("ano", *satellite) for satellite in snapshot.ano)
 

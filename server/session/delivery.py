@@ -53,8 +53,8 @@ class Delivery:
         self.done = False
         # Set when a push that has no time finds that the receiver has none either.
         self.needs_time = False
-        # Rounds of sending whose answers are all in.
-        self.rounds = 0
+        # Set when the first answers are in, before anything is asked for or sent again.
+        self.judged = False
         # The first frame, for as long as nothing but an echo could bring it back.
         self._first = b""
         self._hearing = hearing

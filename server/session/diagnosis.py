@@ -13,8 +13,8 @@ from server.ubx import cfg
 from server.ubx.framing import SYNC, Frame, scan
 
 _SAMPLE_BYTES = 2048
-# The first seconds of a link's output are examined, and so is whatever follows a broken packet.
-_OPENING_S, _AFTER_BREAK_S = 5.0, 1.0
+# So much of a link's first output is examined, and so much of what follows a broken packet.
+_OPENING_BYTES, _OPENING_S, _AFTER_BREAK_S = 2048, 3.0, 1.0
 # Output is unreadable if so many bytes over so many seconds hold no packet.
 _NOISE_BYTES, _NOISE_S = 48, 5.0
 _TEXT = bytes(range(0x20, 0x7F)) + b"\r\n"
@@ -46,6 +46,7 @@ class Diagnosis:
         self._hearing = hearing
         self._asking = asking
         self._noise_s = self._mended_s = -inf
+        self._opening_bytes, self._opening_s = _OPENING_BYTES, inf
         self._expiry_s: dict[str, float] = {}
 
     @property
@@ -73,16 +74,20 @@ class Diagnosis:
                 self.found(code, now_s)
         self._tail = data[-8:] if len(data) >= 8 else (self._tail + data)[-8:]
         if readable:
-            self._on_readable(now_s)
+            self._noise, self._opening_s = b"", min(self._opening_s, now_s + _OPENING_S)
+            self._opening_bytes -= len(data)
+            self._receiver.set_problem("wrong_baud", False, now_s)
         else:
             self._on_noise(data, now_s)
         if self._broken:
             self._broken += data
         elif broken and now_s >= self._mended_s + _AFTER_BREAK_S and SYNC in earlier + data:
             self._broken, self._mended_s = earlier + data, now_s
-            self.until_s = max(self.until_s, now_s + _AFTER_BREAK_S)
         if len(self._broken) > _SAMPLE_BYTES:
             self._mend(now_s)
+        # Bytes that end no packet are watched until one comes.
+        opening_s = self._opening_s if self._opening_bytes > 0 else -inf
+        self.until_s = opening_s if readable and not self._broken else inf
 
     def on_boot(self, now_s: float) -> None:
         self._expiry_s = dict.fromkeys(self._expiry_s, now_s)
@@ -123,12 +128,6 @@ class Diagnosis:
         if verdict == "no answer":
             self._asking.ask(Question(cfg.MSG_POLL.encode(msgClass=0xF0), on_control), first=True)
 
-    def _on_readable(self, now_s: float) -> None:
-        self._noise = b""
-        self._receiver.set_problem("wrong_baud", False, now_s)
-        if self.until_s == inf:
-            self.until_s = now_s + _OPENING_S
-
     def _on_noise(self, data: bytes, now_s: float) -> None:
         if not self._noise:
             self._noise_s = now_s
@@ -139,7 +138,6 @@ class Diagnosis:
         # A gateway's heartbeat is text, and a base station may send nothing but RTCM.
         binary = 4 * len(noise.translate(None, _TEXT)) >= len(noise)
         if binary and not scan(noise) and not _has_rtcm(noise):
-            self.until_s = inf
             self.found("wrong_baud", now_s)
 
     def _mend(self, now_s: float) -> None:

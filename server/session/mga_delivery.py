@@ -83,7 +83,7 @@ class MgaDelivery(Delivery):
             self.sent_s = self.sent_s or self._moment.now_s
             yield from self._wait(lambda: not self._flight)
             self._flight.clear()
-            self.rounds += 1
+            self.judged = True
             # If so many get no answer, the answers are what is being lost.
             if self._acks == acks and (len(due) > _WINDOW or not self._hearing.answers):
                 break

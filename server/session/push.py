@@ -1,5 +1,6 @@
 """When a receiver is aided: in full if it has no fix, and otherwise with what it lacks."""
 
+from collections.abc import Callable
 from math import inf
 
 from server.aiding.snapshot import SATELLITES_FOR_A_FIX, Snapshot
@@ -37,6 +38,7 @@ class Push:
         policy: Policy,
         hearing: Hearing,
         diagnosis: Diagnosis,
+        on_silence: Callable[[float], None],
         now_s: float,
     ) -> None:
         self.delivery: Delivery | None = None
@@ -46,6 +48,7 @@ class Push:
         self._policy = policy
         self._hearing = hearing
         self._diagnosis = diagnosis
+        self._on_silence = on_silence
         self._refresh_s = policy.refresh_s or inf
         self._refresh_due_s = self._lost_due_s = inf
         self._wanted_s = now_s + _EPOCH_S * bool(receiver.fix and receiver.sent)
@@ -152,10 +155,10 @@ class Push:
             self._status_due_s = now_s + self._hearing.patience_s
             return _POLL_STATUS
         delivery = self.delivery = self.delivery or self._begin(moment)
-        rounds, frame = delivery.rounds, delivery.next_frame(moment)
+        judged, frame = delivery.judged, delivery.next_frame(moment)
         if delivery.whole and delivery.sent_s:
             self._ended_s = delivery.sent_s
-        if delivery.rounds > rounds == 0:
+        if delivery.judged and not judged:
             self._diagnosis.on_fates(delivery.messages, now_s)
         if delivery.done:
             self._conclude(delivery, now_s)
@@ -205,6 +208,8 @@ class Push:
         if outcome.sent and not self._starved:
             receiver.record(outcome, delivery.whole, talks=self._hearing.sends)
             self._policy.on_outcome(outcome)
+            if outcome.state == "unconfirmed" and delivery.done:
+                self._on_silence(now_s)
         if delivery.whole and delivery.done and outcome.state == "confirmed" and not self._starved:
             receiver.aided_s = self._begun_s
         lost = outcome.state == "partial" and any(m.fate == "lost" for m in delivery.messages)

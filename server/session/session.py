@@ -75,7 +75,7 @@ class Session:
         self._diagnosis = Diagnosis(receiver, hearing, self.asking)
         self.watcher = Watcher(receiver, now_s, policy.to_wgs84, self._diagnosis.on_text)
         self._setup = Setup(receiver, policy, wire, hearing, self.asking, self.watcher)
-        self.push = Push(receiver, policy, hearing, self._diagnosis, now_s)
+        self.push = Push(receiver, policy, hearing, self._diagnosis, self._setup.on_silence, now_s)
         self.flashing = Flashing(receiver)
         self.parts: list[Part] = []
         # When `transmit` next has something to do.

@@ -20,6 +20,9 @@ _VERSION_POLLS_S, _MUTE_S = (0, 4, 8), 10.0
 # A profile waits this long for the version, which decides its messages.
 _VERSION_S = 1.2
 _POLL_VERSION, _POLL_DATUM, _POLL_GNSS = map(catalogue.poll, ("MON-VER", "CFG-DAT", "MON-GNSS"))
+_POLL_HARDWARE, _POLL_RADIO = map(catalogue.poll, ("MON-HW", "MON-RF"))
+# How often a faulty antenna is asked about, to learn of its repair.
+_ANTENNA_S = 600.0
 _ACK_AIDING = cfg.NAVX5.encode(mask1=Navx5Mask.ACK_AIDING, ackAiding=1)
 _ACK_AIDING_KEYED = valset({"NAVSPG-ACKAIDING": True})
 _TRIES = 3
@@ -53,6 +56,7 @@ class Setup:
         self._hearing.acks_asked = False
         self._polls_s: list[float] = []
         self._mute_s = self._version_s = inf
+        self._antenna_s = -inf
         # What the receiver was taken for when it was prepared for aiding, and given its profile.
         self._prepared: tuple[bool, int | None] | None = None
         self._configured: Generation | None = None
@@ -62,19 +66,18 @@ class Setup:
         receiver, hearing = self._receiver, self._hearing
         if not self.begun:
             self.begun = True
-            self._polls_s = [now_s + delay_s for delay_s in _VERSION_POLLS_S]
-            self._mute_s, self._version_s = now_s + _MUTE_S, now_s + _VERSION_S
-            self._poll_version()
+            self._version_s = now_s + _VERSION_S
+            self._call(now_s)
         if self._watcher.gave_version:
             self._polls_s = []
         if self._polls_s and now_s >= self._polls_s[0]:
             self._poll_version()
         hearing.timed_out |= now_s >= self._mute_s
-        if hearing.timed_out or hearing.takes_settings:
+        if hearing.timed_out or (hearing.takes_settings and hearing.answers):
             self._mute_s = inf
         unheard = hearing.mute and hearing.talks and not self._watcher.gave_version
-        unheard &= not self._polls_s
-        receiver.set_problem("no_answer", unheard, now_s)
+        if hearing.answers or (unheard and not self._polls_s):
+            receiver.set_problem("no_answer", unheard, now_s)
         if now_s >= self._version_s or self._watcher.knows_version:
             self._version_s = -inf
             if self._configured != receiver.dialect:
@@ -86,8 +89,33 @@ class Setup:
         if alpsrv and not self._alpsrv_enabled:
             self._set("Enabling ALPSRV", set_rate(aid.AID_ALPSRV, 1), "alpsrv")
         self._alpsrv_enabled = alpsrv
+        self._watch_antenna(now_s)
         waits_s = self._version_s if self._version_s > now_s else inf
         self.due_s = min(self._mute_s, waits_s, *self._polls_s)
+        self.due_s = min(self.due_s, self._antenna_s) if self._antenna_s > now_s else self.due_s
+
+    def on_silence(self, now_s: float) -> None:
+        """A receiver that used to answer has confirmed nothing, so it may have stopped hearing."""
+        if self._hearing.answers:
+            self._watcher.gave_version, self.due_s = False, -inf
+            self._call(now_s)
+
+    def _call(self, now_s: float) -> None:
+        hearing = self._hearing
+        hearing.answers, hearing.timed_out = False, not hearing.patience_s
+        self._polls_s = [now_s + delay_s for delay_s in _VERSION_POLLS_S]
+        self._mute_s = now_s + _MUTE_S
+        self._poll_version()
+
+    def _watch_antenna(self, now_s: float) -> None:
+        """A receiver prints its antenna's state only when that changes, if at all."""
+        receiver = self._receiver
+        is_faulty = receiver.antenna in ("open", "short")
+        if now_s >= self._antenna_s and receiver.id and self._hearing.takes_settings:
+            self._asking.tell(_POLL_RADIO if receiver.dialect.keyed else _POLL_HARDWARE)
+            self._antenna_s = inf
+        if is_faulty and self._antenna_s == inf:
+            self._antenna_s = now_s + _ANTENNA_S
 
     def _poll_version(self) -> None:
         del self._polls_s[0]

@@ -37,8 +37,10 @@ _STALE_S = 5.0
 # A sentence whose date lies this far back was buffered by the gateway, so its position is as old.
 # If it lies further back, the receiver's date is wrong.
 _LAGS_S = 30, 30 * 86_400
-# The lag cannot grow faster than time passes, so a date that is on time is trusted for this long.
+# The lag cannot grow faster than time passes, so it is worked out this seldom while there is none.
 _DATED_S = 10.0
+# Makes a named tuple in half the time that its own constructor takes.
+_new = tuple.__new__
 _ERA_S = 1024 * WEEK_S
 _CENTURY_S = 36_525 * DAY_S
 _GPS_EPOCH_UNIX_S = 315_964_800
@@ -134,7 +136,8 @@ class Watcher:
             return
         lag_s = self.unix_lead_s + now_s - unix_s
         self._lag_s = lag_s if _LAGS_S[0] < lag_s < _LAGS_S[1] else 0
-        self._dated_s = now_s if abs(lag_s) < _LAGS_S[0] - _DATED_S else -math.inf
+        is_lagging = _LAGS_S[0] - _DATED_S < lag_s < _LAGS_S[1]
+        self._dated_s = -math.inf if is_lagging else now_s
         # NMEA's year has two digits, so 1999 reads as 2099.
         eras = (lag_s + _CENTURY_S * (lag_s < -_CENTURY_S / 2)) / _ERA_S
         is_out = round(eras) != 0 and abs(eras - round(eras)) * _ERA_S < 2 * DAY_S
@@ -151,7 +154,7 @@ class Watcher:
         if self._shift:
             lat_deg = max(-90.0, min(90.0, lat_deg + self._shift[0]))
             lon_deg, accuracy_m = (lon_deg + self._shift[1] + 180) % 360 - 180, _ACCURACY_M
-        self._receiver.last_fix = LastFix(lat_deg, lon_deg, accuracy_m, now_s - self._lag_s)
+        self._receiver.last_fix = _new(LastFix, (lat_deg, lon_deg, accuracy_m, now_s - self._lag_s))
         if not self.fix:
             self._on_fix(True, now_s)
 
@@ -172,11 +175,12 @@ class Watcher:
     def _on_text(self, data: bytes, now_s: float) -> None:
         text = printable(data.decode("latin-1").strip(), 60)
         if text.startswith("ANTSTATUS="):
-            self._receiver.set_antenna(text[10:].lower().replace("dontknow", "unknown"), now_s)
+            self._set_antenna(text[10:].lower().replace("dontknow", "unknown"), now_s)
         elif found := _HARDWARE.match(text):
             self._set_hardware(found[1])
             if now_s - self._boot_s >= _BOOT_S:
                 self._boot_s, self.booted, self.stirred = now_s, True, True
+                self.gave_version = False
                 self._datum = self._shift = self._receiver.datum = None
                 self._receiver.note("Started up", now_s)
                 self._on_fix(False, now_s)
@@ -229,7 +233,11 @@ class Watcher:
     def _on_antenna(self, status: int, now_s: float) -> None:
         known = status < len(mon.AntennaStatus)
         name = mon.AntennaStatus(status).name.lower() if known else "unknown"
-        self._receiver.set_antenna(name, now_s)
+        self._set_antenna(name, now_s)
+
+    def _set_antenna(self, state: str, now_s: float) -> None:
+        self.stirred |= state != self._receiver.antenna
+        self._receiver.set_antenna(state, now_s)
 
     def _on_datum(self, frame: Frame, now_s: float) -> None:
         """The receiver's own figures are used, since firmwares differ in their tables."""

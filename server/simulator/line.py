@@ -19,7 +19,7 @@ class Line:
     doubles_ff: bool = False
     up: bool = True
     down: bool = True
-    rng: random.Random = field(default_factory=lambda: random.Random(0))
+    rng: random.Random = field(default_factory=random.Random)
     _scanner: Scanner = field(default_factory=Scanner)
 
     def to_receiver(self, data: bytes) -> bytes:

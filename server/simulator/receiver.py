@@ -65,7 +65,7 @@ class Receiver(Memory):
         self._scanner = Scanner()
         self._news = b""
         self._answers = self._frame_errors = 0
-        self._antenna = mon.AntennaStatus.OK
+        self._antenna: mon.AntennaStatus | None = None
         self.restart()
 
     @property
@@ -104,9 +104,9 @@ class Receiver(Memory):
         place = self._position() if self.has_fix else None
         data, self._news = self._news, b""
         data += output.epoch(configuration.dialect, utc, place, len(self.errors_m))
-        if self._antenna != configuration.antenna:
-            self._antenna = configuration.antenna
-            data += output.text(f"ANTSTATUS={self._antenna.name}")
+        if self._antenna not in (None, configuration.antenna):
+            data += output.text(f"ANTSTATUS={configuration.antenna.name}")
+        self._antenna = configuration.antenna
         data += output.text("txbuf alloc", level=0) * self.overrun
         data += aid.DATA.encode() * (configuration.asks and not place)
         return self.line.to_server(data + _frames(AID_ALPSRV, self.reader.request()))

@@ -149,12 +149,28 @@ def test_a_rolled_over_receiver_is_named_until_it_is_put_right():
     rig = Rig(receiver).run(IN_TIME_S)
     assert rig.known.problems == ("week_rollover",)
     receiver.rolled_over = False
-    assert rig.run(2).known.problems == ()
+    assert rig.run(11).known.problems == ()
 
 
-@pytest.mark.parametrize("state", ["open", "short"])
-def test_an_antenna_fault_outlives_the_link_and_ends_with_the_repair(state):
-    rig = Rig(simulated(), known=Known("a"))
+@pytest.mark.parametrize("generation", [5, 8])
+def test_a_wire_that_breaks_later_is_named_at_the_next_push(generation):
+    rig = Rig(simulated(generation)).run(20)
+    rig.receiver.line.tx_cut = True
+    rig.session.push.start_over(rig.now_s)
+    rig.session.deadline_s = rig.now_s
+    assert (rig.run(35).known.problems, rig.states[1]) == (("no_answer",), "unconfirmed")
+
+
+def test_slow_binary_output_that_comes_in_pieces_is_not_noise():
+    rig, frame = mute(), nav.SOL.encode()
+    for _ in range(20):
+        rig.say(frame[:40]).run(0.1).say(frame[40:]).run(10)
+    assert not [text for text in rig.events if "baud" in text]
+
+
+@pytest.mark.parametrize(("generation", "state"), [(5, "open"), (7, "short"), (10, "open")])
+def test_an_antenna_fault_outlives_the_link_and_ends_with_the_repair(generation, state):
+    rig = Rig(simulated(generation), known=Known("a"))
     rig.receiver.configuration.antenna = mon.AntennaStatus[state.upper()]
     assert rig.run(IN_TIME_S).known.problems == (f"antenna_{state}",)
     rig = rig.relink().run(2)

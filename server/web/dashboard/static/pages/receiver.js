@@ -1,10 +1,11 @@
 import { link } from "../address.js";
 import { get, getStatus, nullIf, send } from "../api.js";
 import { skyPlot } from "../charts/sky.js";
+import { deliveryBadge, troubles } from "../delivery.js";
 import { h, show } from "../dom.js";
 import { capital, GNSS, number, place, seconds } from "../format.js";
 import { attempt, confirm, outcome, select } from "../forms.js";
-import { badge, card, empty, facts, moment, muted, table } from "../parts.js";
+import { badge, card, empty, facts, moment, muted, notice, table } from "../parts.js";
 import { model, receiverBadge, simulatedBadge } from "../states.js";
 
 // From this generation on, receivers take MGA and have no use for an AlmanacPlus file.
@@ -37,9 +38,18 @@ function flashState({ flash, online, generation }, served) {
 }
 
 function details(one, status) {
-  const { position, fixed_position: fixed, counts } = one;
+  const { position, fixed_position: fixed, counts, delivery } = one;
   return facts([
     ["Last heard", moment(one.last_seen)],
+    [
+      "Last aiding",
+      delivery && [
+        deliveryBadge(delivery),
+        " ",
+        muted(moment(delivery.time)),
+        delivery.reason && h("div.why", capital(delivery.reason)),
+      ],
+    ],
     ["Time to first fix", one.ttff_s !== null && seconds(one.ttff_s)],
     ["Last position", position && [place(position), " ", muted(moment(position.time))]],
     ["Fixed position", fixed && [place(fixed), fixed.withheld ? " (withheld: new token)" : ""]],
@@ -67,7 +77,13 @@ function details(one, status) {
 function eventList({ events }) {
   if (!events.length)
     return empty("Nothing has happened yet", "Connections, aiding and fixes appear here.");
-  const item = ({ time, text }) => h("li", muted(moment(time)), h("span", text));
+  // A bare "Aided" does not say whether that was confirmed.
+  const item = ({ time, text, delivery }) =>
+    h(
+      "li",
+      muted(moment(time)),
+      h("span", text, text === "Aided" && delivery && [" ", deliveryBadge({ state: delivery })]),
+    );
   return h("ol.events", events.toReversed().map(item));
 }
 
@@ -113,7 +129,7 @@ export function receiver({ id = "" }, refresh) {
     h("div"),
     h("span.muted"),
   ];
-  const result = outcome();
+  const [result, wrong] = [outcome(), h("div.outcome")];
   const kind = select(STARTS, "hot");
   kind.ariaLabel = "Kind of restart";
 
@@ -155,6 +171,7 @@ export function receiver({ id = "" }, refresh) {
   ];
   const body = h(
     "div.stack",
+    wrong,
     h("div", h("div.actions", aid, h("span.joined", kind, restart), flash, hint), result),
     h(
       "div.columns",
@@ -186,6 +203,12 @@ export function receiver({ id = "" }, refresh) {
       takesAlp
         ? !status.alp && "There is no AlmanacPlus file to flash."
         : "This model takes no AlmanacPlus file. Flash MGA-ANO from the Rollouts page.",
+    );
+    show(
+      wrong,
+      troubles(one).map(({ cause, advice }) =>
+        notice(one.online ? "bad" : "idle", h("strong", `${cause}.`), ` ${advice}.`),
+      ),
     );
     show(about, details(one, status));
     show(events, eventList(one));

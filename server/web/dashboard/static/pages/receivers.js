@@ -17,11 +17,13 @@ import {
   table,
   withinList,
 } from "../parts.js";
+import { deliveryBadge, troubles } from "../delivery.js";
 import { model, receiverBadge, simulatedBadge } from "../states.js";
 
 const PAGE = 25;
 const STATES = [
   ["", "All", {}],
+  ["attention", "Needs attention", { attention: "true" }],
   ["online", "Online", { online: "true" }],
   ["fix", "With a fix", { online: "true", fix: "true" }],
   ["searching", "Without a fix", { online: "true", fix: "false" }],
@@ -31,6 +33,10 @@ const STATES = [
 const COLUMNS = {
   Receiver: (one) => [receiverLink(one.id), " ", simulatedBadge(one)],
   State: receiverBadge,
+  Aiding: (one) => [
+    deliveryBadge(one.delivery) || none(),
+    one.attention && h("div.why", troubles(one)[0].cause),
+  ],
   Model: (one) => model(one) || none(),
   "First fix": (one) => (one.ttff_s === null ? none() : seconds(one.ttff_s)),
   "Last heard": (one) => moment(one.last_seen),
@@ -71,6 +77,7 @@ export function receivers(parameters, refresh) {
     const query = {
       q: search.value.trim(),
       ...STATES[state.selectedIndex][2],
+      sort: "attention",
       offset,
       limit: PAGE,
     };
@@ -104,7 +111,7 @@ export function receivers(parameters, refresh) {
 
   const filters = h("div.row", { role: "search" }, field("Search", search), field("State", state));
   const content = [
-    heading("Receivers", "Every receiver that has connected with an id."),
+    heading("Receivers", "Every receiver that has connected with an id. Those that need attention come first."),
     h(
       "div.columns",
       h("section.card", { "aria-label": "List" }, filters, list),
