@@ -9,6 +9,7 @@ from server.aiding.snapshot import Snapshot
 from server.config import Listener, Settings
 from server.datums import to_wgs84
 from server.fleet.admission import Admission, Identity
+from server.fleet.bridges import BridgeEnd
 from server.links.hello import Hello
 from server.links.link import Link
 from server.session.profiles import profile_for
@@ -43,6 +44,7 @@ class Connection:
         self.link = link
         self.identity: Identity | None = None
         self.session: Session | None = None
+        self.bridge: BridgeEnd | None = None
         self.taps: list[Callable[[bytes, bool], None]] = []
         self.close_listeners: list[Callable[[str], None]] = []
         self._state = state
@@ -73,6 +75,9 @@ class Connection:
         self.link.name = self.identity.id
         self.session, self._wire.baud = None, hello.baud or self._wire.baud
         self._hello, self._early = hello, data
+        if hello.bridge:
+            idle_s = self._settings.idle_timeout_s
+            self.bridge = BridgeEnd(self.link, self._state, idle_s, hello.bridge)
         receiver, loaded = self._join(self, self.identity)
         if loaded:
             self.start(receiver)
@@ -91,6 +96,8 @@ class Connection:
             accuracy_s = settings.clock_accuracy_s + settings.link_delay_s
             # Links that began together should not all be refreshed together.
             refresh_s = settings.refresh_interval_s * random.uniform(0.7, 1)
+            if self.bridge:
+                refresh_s = self.bridge.refresh_s(refresh_s)
             policy = Policy(
                 accuracy_s,
                 refresh_s,
@@ -122,6 +129,8 @@ class Connection:
     def on_bytes(self, data: bytes, now_s: float) -> None:
         if not (session := self.session):
             self._early += data
+            return
+        if self.bridge and not (data := self.bridge.unwrap(data)):
             return
         for tap in self.taps:
             tap(data, False)
@@ -170,4 +179,4 @@ class Connection:
     def _write(self, data: bytes) -> None:
         for tap in self.taps:
             tap(data, True)
-        self.link.write(data)
+        self.link.write(self.bridge.wrap(data) if self.bridge else data)
