@@ -10,6 +10,7 @@ from platformdirs import user_data_path
 
 from alp.download import MAX_CHUNK_BYTES
 from server.config.feeds import DEFAULT_FEEDS, Feed, alp_feed
+from server.config.harvest import HARVEST, Harvest
 from server.config.links import Dial, Listener
 from server.config.profiles import Profile
 from server.config.values import Access, Address, Baud, networks
@@ -54,6 +55,8 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
 
     predicted_max_age_h: Annotated[float, Meta(ge=0, le=336)] = 24
     make_offline: bool = False
+    # A plain list stands for `receivers`.
+    harvest: Harvest | tuple[str, ...] = ()
 
     alp_days: AlpDays | None = None
     alp_fetch_days: tuple[AlpDays, ...] | None = None
@@ -91,6 +94,8 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
             if len(set(names)) < len(names):
                 raise ValueError(f'{key}: two are named "{max(names, key=names.count)}"')
 
+        if self.harvest and any(feed.name == HARVEST for feed in self.feeds):
+            raise ValueError(f'feeds: the name "{HARVEST}" is taken while the harvest is on')
         for listener in self.listeners:
             if listener.naming == "none" and (listener.access or self.access) == "token":
                 raise ValueError('listeners: naming = "none" leaves no way to send a token')
@@ -98,6 +103,11 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):
     @property
     def clock_start(self) -> datetime | None:
         return parse_utc(self.clock) if self.clock else None
+
+    @property
+    def harvesting(self) -> Harvest:
+        given = self.harvest
+        return given if isinstance(given, Harvest) else Harvest(receivers=given)
 
     @property
     def all_feeds(self) -> list[Feed]:
