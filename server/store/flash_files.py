@@ -14,6 +14,7 @@ from server.aiding.reserve import Reserve
 from server.errors import FirstfixError
 from server.orbits import almanacplus, ano
 from server.orbits.gnsstime import GpsTime
+from server.orbits.predictions import MADE_HERE
 from server.orbits.records import GNSS_LETTERS
 from server.store.database import Database
 from server.store.tables import alp_files, ano_files, rollouts
@@ -37,10 +38,11 @@ def format_of(file: FlashFile) -> Format:
     return "alp" if isinstance(file, AlpFile) else "ano"
 
 
-def is_made(file: FlashFile) -> bool:
-    """Whether Firstfix made any of it."""
+def is_made(connection: Connection, file: FlashFile) -> bool:
+    """Whether Firstfix made any of it. A file of a few satellites is known only by its source."""
     if isinstance(file, AlpFile):
-        return almanacplus.is_made_here(file)
+        source = select(alp_files.c.source).where(alp_files.c.digest == file.sha256)
+        return connection.scalar(source) == MADE_HERE or almanacplus.is_made_here(file)
     return any(map(ano.is_made_here, file.messages()))
 
 

@@ -74,7 +74,7 @@ def start_rollout(db: Database, plan: Plan, names: Sequence[str] | None, utc: da
 
 
 def create(connection: Connection, plan: Plan, utc: datetime) -> int:
-    file, made = plan.file, flash_files.is_made(plan.file)
+    file, made = plan.file, flash_files.is_made(connection, plan.file)
     if made and not plan.experimental:
         raise RolloutError(flash_files.NEEDS_CHOICE)
     flash_files.keep(connection, file)
