@@ -42,7 +42,7 @@ def run() -> Iterator[Result]:
     yield Result("seven AlmanacPlus files and MGA-ANO", make_s, "s of CPU", detail, at_most=30)
     for file in files:
         yield from _against_forecast(file, forecast)
-    for gnss in CONSTELLATIONS:
+    for gnss in filter(ano.FIRST_WEEKS.__contains__, CONSTELLATIONS):
         yield _ano_against_forecast(gnss, messages, forecast)
 
 
