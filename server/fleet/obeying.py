@@ -70,6 +70,8 @@ def _carry_out(
             finish(False, f"{_MAX_CAPTURES} captures of it are running already")
         case Capture():
             connection.taps.append(tap)
+            if connection.bridge and order.direction == "in":
+                connection.bridge.send_all(order.seconds)
             clock.call_later(order.seconds, end_capture)
         case _ if session.flashing.download:
             finish(False, "it is being flashed")
