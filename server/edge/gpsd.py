@@ -19,7 +19,7 @@ from server.ubx.splitting import end_of
 log = logging.getLogger(__name__)
 
 # gpsd's own tools write the device after a colon.
-_URL = re.compile(r"gpsd://(\[[^]]*\]|[^:/]*)(?::(\d*))?(?:/|:?(/.+)|:(.+))?", re.IGNORECASE)
+_URL = re.compile(r"gpsd://(\[[^]]*\]|[^:/]*)(?::(\d*))?(?:/|:?(/.+))?", re.IGNORECASE)
 # gpsd 3.22 refuses over 511 hex digits in a request, and a request that two reads divide.
 _REQUEST_BYTES = 240
 _MAX_LINE_BYTES = 65_536
@@ -38,7 +38,7 @@ def parse(url: str) -> tuple[Address, str | None]:
     try:
         if found := _URL.fullmatch(url):
             host, port = found[1] or "127.0.0.1", found[2] or 2947
-            return Address.parse(f"{host}:{port}"), found[3] or found[4]
+            return Address.parse(f"{host}:{port}"), found[3]
     except ValueError:
         pass
     raise FirstfixError(
