@@ -78,6 +78,8 @@ class Fleet:
         for receiver in linked.union(self.registry.remembered()):
             if fix := receiver.last_fix:
                 receiver.last_fix = fix._replace(time_s=fix.time_s - paused_s)
+            if receiver.aided_s is not None:
+                receiver.aided_s -= paused_s
         settings = self._settings
         misled = abs(jump.by_s - jump.slept_s) > settings.clock_accuracy_s + settings.link_delay_s
         for connection in list(self.connections):

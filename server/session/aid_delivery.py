@@ -134,8 +134,9 @@ class AidDelivery(Delivery):
             self._flight.clear()
             self.judged = True
         # With no answer at all, nothing is known. Not all firmware may answer for the time.
+        answered = self._answers or any(m.fate == "accepted" for m in self.messages)
         for number, message in self._polled.items():
-            message.fate = "lost" if number and self._answers else None
+            message.fate = "lost" if number and answered else None
         self._polled = {}
 
 

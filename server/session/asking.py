@@ -52,8 +52,8 @@ class Question:
 class Asking:
     __slots__ = ("_deadline_s", "_hearing", "_patience_s", "_queue", "_told", "current")
 
-    def __init__(self, patience_s: float, hearing: Hearing) -> None:
-        self._hearing = hearing
+    def __init__(self, patience_s: float, hearing: Hearing | None = None) -> None:
+        self._hearing = hearing or Hearing(patience_s)
         self._told: list[bytes] = []
         self.current: Question | None = None
         self._queue: deque[Question] = deque()

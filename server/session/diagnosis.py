@@ -39,7 +39,7 @@ class Diagnosis:
     """Sound output costs nothing: `on_bytes` is due only before `until_s`, or for odd bytes."""
 
     def __init__(self, receiver: Receiver, hearing: Hearing, asking: Asking) -> None:
-        self.until_s = inf
+        self.until_s = self.due_s = inf
         # The latest bytes, those since the last packet, and those since a broken one began.
         self._tail = self._noise = self._broken = b""
         self._receiver = receiver
@@ -49,17 +49,14 @@ class Diagnosis:
         self._opening_bytes, self._opening_s = _OPENING_BYTES, inf
         self._expiry_s: dict[str, float] = {}
 
-    @property
-    def due_s(self) -> float:
-        mend_s = self._mended_s + _AFTER_BREAK_S if self._broken else inf
-        return min(mend_s, *self._expiry_s.values()) if self._expiry_s else mend_s
-
     def on_time(self, now_s: float) -> None:
         if self._broken and now_s >= self._mended_s + _AFTER_BREAK_S:
             self._mend(now_s)
         for code in [code for code, end_s in self._expiry_s.items() if now_s >= end_s]:
             del self._expiry_s[code]
             self._receiver.set_problem(code, False, now_s)
+        mend_s = self._mended_s + _AFTER_BREAK_S if self._broken else inf
+        self.due_s = min([mend_s, *self._expiry_s.values()])
 
     def on_bytes(
         self, earlier: bytes, data: bytes, readable: bool, broken: bool, now_s: float
@@ -83,6 +80,7 @@ class Diagnosis:
             self._broken += data
         elif broken and now_s >= self._mended_s + _AFTER_BREAK_S and SYNC in earlier + data:
             self._broken, self._mended_s = earlier + data, now_s
+            self.due_s = min(self.due_s, now_s + _AFTER_BREAK_S)
         if len(self._broken) > _SAMPLE_BYTES:
             self._mend(now_s)
         # Bytes that end no packet are watched until one comes.
@@ -93,11 +91,15 @@ class Diagnosis:
         self._expiry_s = dict.fromkeys(self._expiry_s, now_s)
         self.on_time(now_s)
 
-    def on_text(self, text: str, now_s: float) -> None:
+    def on_text(self, text: str, now_s: float) -> bool:
+        """Whether it was a complaint that is news."""
+        known = len(self._expiry_s)
         for words, code in _COMPLAINTS.items():
             if words in text:
                 self._expiry_s[code] = now_s + _COMPLAINT_S
+                self.due_s = min(self.due_s, now_s + _COMPLAINT_S)
                 self.found(code, now_s)
+        return len(self._expiry_s) > known
 
     def on_fates(self, messages: Sequence[Message], now_s: float) -> None:
         """A gateway that changes one byte spoils exactly the frames that hold it."""

@@ -132,8 +132,9 @@ class Push:
         self._refresh_due_s = now_s
 
     def start_over(self, time_s: float) -> None:
-        """Drops the push under way, and whatever the receiver was thought to hold."""
-        self.delivery, self._wanted_s, self._owed, self._status_due_s = None, time_s, True, None
+        """Ends the push under way, and forgets whatever the receiver was thought to hold."""
+        self.stop(time_s)
+        self._wanted_s, self._owed, self._status_due_s = time_s, True, None
         self._receiver.sent, self._receiver.aided_s = b"", None
 
     def stop(self, now_s: float) -> None:
@@ -144,8 +145,8 @@ class Push:
     def on_snapshot(self, snapshot: Snapshot, now_s: float) -> None:
         """A receiver that came while there were no orbits gets them when they arrive."""
         if self._starved and self._is_enough(snapshot):
-            self._starved = False
             self.start_over(now_s)
+            self._starved = False
 
     def next_frame(self, moment: Moment) -> bytes | None:
         now_s = moment.now_s
@@ -179,7 +180,8 @@ class Push:
     def _begin(self, moment: Moment) -> Delivery:
         receiver, policy, now_s = self._receiver, self._policy, moment.now_s
         wanted = self._is_wanted(now_s)
-        whole = wanted and not ((self._fix or self._still_holds) and receiver.sent)
+        rejected = receiver.delivery is not None and receiver.delivery.state == "rejected"
+        whole = (wanted or rejected) and not ((self._fix or self._still_holds) and receiver.sent)
         self._status_due_s, self._still_holds = None, False
         if wanted:
             self._wanted_s, self._lost_due_s, self._begun, self._owed = inf, inf, True, False
@@ -191,7 +193,7 @@ class Push:
             if self._starved:
                 receiver.note("Not aided: there are too few orbits", now_s)
                 receiver.delivery = None
-        self._begun_s, self._refresh_due_s = now_s, now_s + self._refresh_s
+        self._refresh_due_s = now_s + self._refresh_s
         ano = self.owes_ano or bool(policy.profile and policy.profile.ano)
         accuracy_s = policy.time_accuracy_s if policy.send_time else None
         contents = Contents(receiver, accuracy_s, whole, ano)
@@ -211,7 +213,7 @@ class Push:
             if outcome.state == "unconfirmed" and delivery.done:
                 self._on_silence(now_s)
         if delivery.whole and delivery.done and outcome.state == "confirmed" and not self._starved:
-            receiver.aided_s = self._begun_s
+            receiver.aided_s = delivery.sent_s
         lost = outcome.state == "partial" and any(m.fate == "lost" for m in delivery.messages)
         unkept = outcome.state == "partial" and not delivery.contents.is_mga
         self._following_up = (lost or unkept) and not self._following_up

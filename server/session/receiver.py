@@ -61,7 +61,7 @@ class Receiver:
     seen_s: float = 0.0
     # Four bytes of checksum for each ephemeris that it has been sent. None until that is known.
     sent: bytes | None = None
-    # How the last push ended. `aided_s` is the start of the last whole one, if it was confirmed.
+    # How the last push ended. `aided_s` is when the last whole one was sent, if it was confirmed.
     delivery: Outcome | None = None
     aided_s: float | None = None
     # Codes of `PROBLEMS`, the gravest first.

@@ -166,7 +166,8 @@ class Session:
         if now_s >= self._setup.due_s:
             self._setup.advance(snapshot.leaps.to_gps(utc).week, self._alpsrv.serving, now_s)
             self.push.wake()
-        self._diagnosis.on_time(now_s)
+        if now_s >= self._diagnosis.due_s:
+            self._diagnosis.on_time(now_s)
         self.push.on_snapshot(snapshot, now_s)
         # A server that is running late will be as late next time, so it writes that far ahead.
         frames, until_s = [], now_s + self.wire.within_buffer(now_s - self.deadline_s)
@@ -180,14 +181,11 @@ class Session:
     def _plan(self, now_s: float) -> None:
         due_s = self.flashing.due_s
         if not self.flashing.download:
-            due_s = min(
-                -inf if self._alpsrv.replies else due_s,
-                self.asking.due_s,
-                self.push.due_s,
-                self._setup.due_s,
-                self._diagnosis.due_s,
-                *[part.due_s for part in self.parts],
-            )
+            due_s = -inf if self._alpsrv.replies else min(due_s, self.push.due_s)
+            # In the middle of a push, nothing can be due sooner.
+            if due_s > now_s:
+                due_s = min(due_s, self.asking.due_s, self._setup.due_s, self._diagnosis.due_s)
+                due_s = min([due_s, *(part.due_s for part in self.parts)])
         self.deadline_s = min(self._resync_s, max(due_s, self.wire.ready_s, now_s))
         self._stirred = False
 
@@ -264,6 +262,7 @@ class Session:
         if self._is_mga != self.receiver.takes_mga:
             self._is_mga = not self._is_mga
             self.serve_alp(self._alp_file)
+            self.push.delivery = None  # it was in the wrong messages, so it has no outcome
             self.push.start_over(now_s)
         watcher.stirred = watcher.booted = False
         self._setup.due_s = -inf

@@ -58,7 +58,7 @@ class Watcher:
         receiver: Receiver,
         now_s: float,
         to_wgs84: ToWgs84,
-        on_text: Callable[[str, float], None],
+        on_text: Callable[[str, float], bool],
     ) -> None:
         self.fix: bool | None = None
         self.stirred = self.booted = False
@@ -189,7 +189,7 @@ class Watcher:
             self._receiver.software, self.stirred = text, True
         else:
             self._set_supported([text])
-            self._pass_text(text, now_s)
+            self.stirred |= self._pass_text(text, now_s)
 
     def _set_hardware(self, hardware: str, extensions: str = "") -> None:
         receiver = self._receiver

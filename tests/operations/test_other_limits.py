@@ -25,7 +25,6 @@ from server.orbits.readers.archives import MAX_FILE_BYTES
 from server.orbits.readers.ntrip import CasterReply, NtripError
 from server.orbits.readers.text import decode_lines
 from server.session.asking import Asking, Question
-from server.session.hearing import Hearing
 from server.state import State
 from server.store import feeds, rollouts
 from server.store.alp_files import add_file
@@ -113,7 +112,7 @@ def test_the_files_of_a_folder(tmp_path):
 
 
 def test_questions_waiting_for_a_receiver():
-    asking, question = Asking(1, Hearing(2)), Question(Frame(0x0A04, b"").encode())
+    asking, question = Asking(1), Question(Frame(0x0A04, b"").encode())
     assert [asking.ask(question) for _ in range(201)] == [True] * 200 + [False]
 
 

@@ -117,6 +117,20 @@ def test_a_receiver_that_keeps_nothing_is_not_called_aided():
     assert rig.outcomes[0].reason == "the receiver did not keep the ephemerides"
 
 
+def test_acknowledged_almanacs_do_not_vouch_for_the_ephemerides():
+    receiver = simulated(7)
+    answer = receiver._answer
+    receiver._answer = lambda f, now: answer(f, now) * (f.key != icd.EPH and f != (icd.INI, b""))
+    assert Rig(receiver).run(25).states == ["partial"]
+
+
+def test_after_a_rejected_time_the_next_refresh_starts_with_the_time():
+    receiver = simulated(8)
+    receiver.mga_codes.append(AckInfo.WRONG_SIZE)
+    rig = Rig(receiver, known=Known("a", generation=8), refresh_s=20).run(35)
+    assert (rig.states, rig.known.counts["mga_rejected"]) == (["rejected", "confirmed"], 1)
+
+
 @pytest.mark.parametrize("generation", [5, 8, 10])
 def test_a_receiver_that_cannot_answer_is_still_aided(generation):
     receiver = simulated(generation)
