@@ -96,7 +96,7 @@ class Setup:
 
     def on_silence(self, now_s: float) -> None:
         """A receiver that used to answer has confirmed nothing, so it may have stopped hearing."""
-        if self._hearing.answers:
+        if self._hearing.answers and self._hearing.takes_settings:
             self._watcher.gave_version, self.due_s = False, -inf
             self._call(now_s)
 
