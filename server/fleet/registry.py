@@ -177,7 +177,7 @@ class Registry:
                 with self._contained(entry.name):
                     self._on_answer(entry, claim, inbox.claimed.get(entry.name))
         self._on_news(inbox, due)
-        self._rollouts.apply(outbox.progress, inbox.work, self._connection_of)
+        self._rollouts.apply(outbox.progress, inbox.work, self._owned_connection)
         if more:
             self.nudge()
         return inbox
@@ -273,6 +273,9 @@ class Registry:
     def _connection_of(self, name: str) -> Connection | None:
         return self._entries[name].connection if name in self._entries else None
 
+    def _owned_connection(self, name: str) -> Connection | None:
+        """None while the link's claim is unanswered, since the answer may replace its session."""
+        return None if name in self._claims else self._connection_of(name)
+
     def _online(self) -> Iterator[Receiver]:
-        entries = self._entries.values()
-        return (e.receiver for e in entries if e.connection and e.name not in self._claims)
+        return (e.receiver for name, e in self._entries.items() if self._owned_connection(name))
