@@ -36,6 +36,10 @@ PROBLEMS = {
         "The receiver talks but never answers",
         "Check the TX wire to it, and that its UBX input and output are on. It may be a clone",
     ),
+    "possibly_spoofed": Problem(
+        "It reports orbits or a time that cannot be right, so it may be spoofed",
+        "See the evidence with: firstfix harvest list",
+    ),
     "antenna_short": Problem(
         "The antenna is shorted", "Look for a crushed cable or water in the connector"
     ),

@@ -46,6 +46,8 @@ class Connection:
         self.session: Session | None = None
         self.bridge: BridgeEnd | None = None
         self.taps: list[Callable[[bytes, bool], None]] = []
+        # Called with each new session, before it reads anything.
+        self.on_session: Callable[[Connection, Session], None] | None = None
         self.close_listeners: list[Callable[[str], None]] = []
         self._state = state
         self._settings = settings
@@ -107,6 +109,8 @@ class Connection:
                 on_outcome=self._on_outcome,
             )
             self.session = Session(receiver, self._wire, policy, now_s)
+            if self.on_session:
+                self.on_session(self, self.session)
         self.session.watcher.unix_lead_s = clock.now().timestamp() - now_s
         self.serve_alp()
         early, self._early, self._loading = self._early, b"", None

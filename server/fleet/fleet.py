@@ -1,6 +1,7 @@
 """All the connections of this node, and the changes that concern them all."""
 
 import asyncio
+from collections.abc import Callable
 
 from server.aiding.outcome import STATES, Outcome
 from server.aiding.snapshot import SATELLITES_FOR_A_FIX
@@ -13,6 +14,7 @@ from server.fleet.registry import Registry
 from server.links.census import Census
 from server.links.link import Link
 from server.links.switchboard import Switchboard
+from server.session.session import Session
 from server.state import State
 
 _REVIEW_S = 1.0
@@ -26,6 +28,7 @@ class Fleet:
         self.connections: set[Connection] = set()
         # This node's pushes by how they ended, those to anonymous links included.
         self.pushes = dict.fromkeys(STATES, 0)
+        self.on_session: Callable[[Connection, Session], None] | None = None
         self.census = Census(settings, state.clock)
         self.switchboard = Switchboard(self.census, self._connect)
         self._state = state
@@ -54,6 +57,7 @@ class Fleet:
         connection = Connection(
             link, self._state, self._settings, self._admission, self.registry.join, self._count
         )
+        connection.on_session = self.on_session
         self.connections.add(connection)
         connection.close_listeners.append(lambda _: self.connections.discard(connection))
         return connection

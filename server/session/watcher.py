@@ -68,6 +68,8 @@ class Watcher:
         self._pass_text = on_text
         # Unix time minus the monotonic time.
         self.unix_lead_s: float | None = None
+        # Told how far the time of a fix lies behind ours, and when.
+        self.on_lag: Callable[[float, float], None] | None = None
         self._lag_s = 0.0
         self._rmc_s = self._dated_s = -math.inf
         self._receiver = receiver
@@ -142,6 +144,8 @@ class Watcher:
         eras = (lag_s + _CENTURY_S * (lag_s < -_CENTURY_S / 2)) / _ERA_S
         is_out = round(eras) != 0 and abs(eras - round(eras)) * _ERA_S < 2 * DAY_S
         self._receiver.set_problem("week_rollover", is_out, now_s)
+        if self.on_lag and self.fix and not is_out:
+            self.on_lag(lag_s, now_s)
 
     def _on_place(self, lat_deg: float, lon_deg: float, now_s: float) -> None:
         if self._datum:
