@@ -149,6 +149,7 @@ async def test_watching_a_receiver_get_aided_with_its_markup_as_text(
     link.report()
     await expect(page.get_by_text("Has a fix")).to_be_visible()
     await expect(card(page, "Recent events")).to_contain_text("First fix after")
+    await expect(fact(page, "Last aiding")).to_contain_text("Confirmed")
     await expect(card(page, "Its sky").locator(".satellite").nth(5)).to_be_visible()
 
     receiver.ephemerides.clear()
