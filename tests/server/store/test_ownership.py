@@ -120,7 +120,9 @@ class World:
             self.links[name].close("it left")
         self.links[name] = Link(name, server.registry)
         server.links.append(self.links[name])
-        await self.report(server, name)
+        # A link that says nothing leaves its server with only what it remembers.
+        if self.rng.random() < 0.5:
+            await self.report(server, name)
 
     async def report(self, _, name):
         if (link := self.links.get(name)) and link.session:
