@@ -4,7 +4,7 @@ The format is told from the content. The result has it too, unless its name asks
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack
 
 from geodesy.errors import GeodesyError, listed, quoted
@@ -14,7 +14,7 @@ from geodesy.files.geojson import convert_geojson
 from geodesy.files.header import find_header
 from geodesy.files.job import Job
 from geodesy.files.nmea import ANY_SENTENCE, convert_nmea
-from geodesy.files.source import ZIP, Read, Source
+from geodesy.files.source import ZIP, Read, Source, is_utf8
 from geodesy.result import GEODETIC, GRID
 
 _JSON = re.compile(rb'[\s\x1e\0]*(?:\{|\[\s*[{\["\d-])')
@@ -93,12 +93,16 @@ def _result(kind: str, job: Job) -> str:
     return result
 
 
-def _converted(source: Source, job: Job, kind: str, result: str) -> Iterator[bytes]:
+def _converted(
+    source: Source, job: Job, kind: str, result: str, beside: Collection[str] = ()
+) -> Iterator[bytes]:
     """The modules for XML and zip are imported late, as a small table need not wait for them."""
     tab = (job.options.suffix or "").lower() == ".tsv"
     delimiter = ("\t" if tab else ",") if result in _TABLES else None
     if kind == "GeoJSON":
         return convert_geojson(source, job)
+    if kind == "CSV" != result and not is_utf8(source.peek(HEAD_BYTES)):
+        job.note("encoding_assumed", "The text was read as cp1252. If it is not, give `encoding`.")
     if kind == "NMEA":
         blocks = convert_nmea(source, job, delimiter)
     elif kind == "CSV" and delimiter:
@@ -110,7 +114,7 @@ def _converted(source: Source, job: Job, kind: str, result: str) -> Iterator[byt
     else:
         from geodesy.files.maps import convert_map
 
-        blocks = convert_map(source, job, kind, delimiter)
+        blocks = convert_map(source, job, kind, delimiter, beside)
     if result == "xlsx":
         from geodesy.files.exports import as_workbook
 
@@ -137,14 +141,16 @@ def _from_archive(source: Source, job: Job, stack: ExitStack) -> tuple[str, Iter
         raise GeodesyError("This zip archive is neither an xlsx workbook nor KMZ. Unpack it first.")
 
     def member(name: str, result: str) -> Iterator[bytes]:
-        yield from _converted(archive.source(name, job.options.encoding), job, "KML", result)
+        content = archive.source(name, job.options.encoding)
+        yield from _converted(content, job, "KML", result, maps if is_whole else ())
 
     def converted(name: str, result: str = "KML") -> Iterator[bytes]:
         return archives.within(quoted(name), member(name, result))
 
     result = _result("KMZ", job)
+    is_whole = result == "KMZ"
     others = [name for name in archive.names if name != maps[0] and not name.endswith("/")]
-    if result != "KMZ":
+    if not is_whole:
         if others:
             job.note("files_dropped", f"Left out {listed(map(quoted, others[:10]), 'and')}.")
         return result, converted(maps[0], result)

@@ -60,8 +60,10 @@ def names_a_system(name: str, values: list[str]) -> bool:
     return bool(is_named or (values and is_evident)) and not _OTHER_SYSTEM.search(spaced)
 
 
-def note_left(job: Job, what: str) -> None:
-    job.note("position_unchanged", f"{what} seems to state a position, and was not converted.")
+def note_left(job: Job, what: str, line: int | str = "") -> None:
+    place = f" at line {line}" if line else ""
+    message = f"{what}{place} may state a position, and was not converted."
+    job.note("position_unchanged", message, what)
 
 
 def note_not_wgs84(job: Job, kind: str) -> None:

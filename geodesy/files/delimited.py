@@ -20,6 +20,7 @@ HEAD_BYTES = 2**16
 Export = Callable[[Points, list[bool], list[str], list[list[str]]], bytes]
 
 _LINE = re.compile(rb"[^\r\n]*(\r\n?|\n|\Z)")
+_TOTAL = re.compile(rb'(?i)\W*(?:(?:grand |sub)?totals?|sum|summe|average|mean)\b:?"?[,;|\t]')
 _WKT = re.compile(rb"(?:POINT|LINESTRING|POLYGON) ?[ZM]{0,2} ?\(")
 
 
@@ -52,6 +53,7 @@ def convert_table(source: Source, job: Job, export: Export | None = None) -> Ite
         opening, start = opening + table.heading(), line.end()
     rows = filter(None, chain([first[start:]], blocks))
     for number, block in whole_rows(rows, header.delimiter, header.line + bool(header.names)):
+        table.inspect(block, number)
         yield (
             table.export(block, number, export)
             if export
@@ -78,13 +80,20 @@ class _Table:
             self._changed([self.header_row.split(self.delimiter)], self.table.heading())
         )
 
+    def inspect(self, block: bytes, line: int) -> None:
+        """For what the header's sample does not reach."""
+        if not self.has_wkt and b"(" in block and (found := _WKT.search(block)):
+            self.has_wkt = True
+            note_left(self.job, "The WKT", line + lines_in(block[: found.start()]))
+        last = block.rfind(b"\n", 0, len(block.rstrip(self.filler + b"\n"))) + 1
+        if _TOTAL.match(block, last):
+            place = f"Line {line + lines_in(block[:last])}"
+            self.job.note("total_row", f"{place} looks like a total, but was taken for a point.")
+
     def convert(self, block: bytes, line: int) -> bytes:
         def place(row: int) -> str:
             return f"line {self._split(block, line)[1][row]}"
 
-        if not self.has_wkt and b"(" in block and (found := _WKT.search(block)):
-            self.has_wkt = True
-            note_left(self.job, f"The WKT at line {line + lines_in(block[: found.start()])}")
         done = None if self.has_empty_rows else self._all_at_once(block, place)
         if done is None:
             full = self.empty_row.sub(b"", (b"\n" + block).replace(b"\n\n", b"\n"))[1:]

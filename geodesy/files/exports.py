@@ -89,7 +89,7 @@ def _marks(
         cells = {column: text for column, text in enumerate(row) if text}
         name, about = (escaped(cells.pop(roles[role], "")) for role in ("name", "description"))
         time = cells.pop(roles["time"]) if _ISO_TIME.fullmatch(cells.get(roles["time"], "")) else ""
-        others = [(escaped(names[column]), escaped(text)) for column, text in cells.items()]
+        others = [(escaped(names[column][:100]), escaped(text)) for column, text in cells.items()]
         angles = f"{lat:z.{DEGREE_DECIMALS}f}", f"{lon:z.{DEGREE_DECIMALS}f}"
         up = f"{height * job.transform.to_system.height_unit_m:z.{METRE_DECIMALS}f}" * is_known
         marks.append(

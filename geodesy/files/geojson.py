@@ -11,7 +11,7 @@ import numpy as np
 
 from geodesy.angles import DEGREE_DECIMALS, METRE_DECIMALS
 from geodesy.errors import GeodesyError, quoted
-from geodesy.files.claims import Claims, names_a_position, note_left
+from geodesy.files.claims import POSITION_TEXT, Claims, names_a_position, note_left
 from geodesy.files.job import Floats, Job
 from geodesy.files.jsonstream import JsonStream
 from geodesy.files.shapes import Position, Shape, type_of
@@ -24,6 +24,7 @@ _BATCH_CHARS = 2**20
 # that one corner would stretch it around the world. No datum shifts a longitude by this much.
 _OVERHANG_DEG = 1
 _KEY = re.compile(r'"([^"\\]{1,40})"\s*:\s*[-\d"]')
+_TEXT = re.compile(r':\s*"([^"]{9,})')
 _MAX_KEYS = 1000
 
 
@@ -153,11 +154,13 @@ class _Writer:
 
     def _check_properties(self, shape: Shape) -> None:
         properties = bytes(shape.members.get("properties", b""))[:4096].decode(errors="replace")
+        if POSITION_TEXT.search(" ".join(_TEXT.findall(properties))):
+            note_left(self.job, "The text of a property", shape.place.split()[1])
         if len(self._keys) < _MAX_KEYS:
             for key in [key for key in _KEY.findall(properties) if key not in self._keys]:
                 self._keys.add(key)
                 if names_a_position(key):
-                    note_left(self.job, f"The property {quoted(key)} at {shape.place}")
+                    note_left(self.job, f"The property {quoted(key)}", shape.place.split()[1])
 
     @property
     def box(self) -> _Box | None:

@@ -20,6 +20,7 @@ Faults = dict[int, GeodesyError]
 
 _MAX_LISTED_SKIPS = 10
 _MAX_METHODS = 8
+_MAX_NOTES = 10
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,19 +50,21 @@ class Job:
         self.converted = 0
         self.skipped = 0
         self.first_skips: list[str] = []
-        self._notes: dict[str, Caveat] = {}
+        self._notes: dict[tuple[str, str], Caveat] = {}
         self._first_places: dict[Caveat, str] = {}
         self._counts: Counter[Caveat] = Counter()
         self._accuracies_m: set[float | None] = set()
         self._methods: dict[str, None] = {}
 
-    def note(self, code: str, message: str) -> None:
-        self._notes.setdefault(code, Caveat(code, message))
+    def note(self, code: str, message: str, about: str = "") -> None:
+        """Only the first of a code is kept, or of each thing that it is `about`, up to a few."""
+        if not about or len(self._notes) < _MAX_NOTES:
+            self._notes.setdefault((code, about), Caveat(code, message))
 
     def doubt_heights(self, subject: str, remedy: str = "") -> None:
         """For heights that may be above sea level, which no change of datum alters."""
         source, target = self.transform.from_system, self.transform.to_system
-        if self.transform.moves_heights and not source.vertical and not target.vertical:
+        if not source.vertical and (self.transform.moves_heights or target.vertical):
             remedy = remedy or "add +EGM96 to both systems"
             self.note(
                 "height_assumed",

@@ -128,6 +128,9 @@ def _parts(header: Header, job: Job) -> dict[Axis, tuple[int, ...]]:
         if not is_named:
             job.note("parts_assumed", "The columns after the whole degrees were read as minutes.")
         return {axis: columns[:count] for axis, columns in following.items()}
+    if are_whole and len({header.name(i)[:2].lower() for i in minutes}) < len(minutes):
+        rivals = listed(map(header.label, minutes[:4]), "and")
+        raise GeodesyError(f"Whose minutes are {rivals}? Name them lat_min and lon_min.")
     suspects = [i + 1 for i in whole if _following(header, i, [".*"])]
     if len(suspects) == 2 or set(suspects) & set(minutes):
         job.note(

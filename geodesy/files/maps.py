@@ -1,9 +1,9 @@
 """GPX and KML. The numbers of each position are replaced, and every other byte stays."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from geodesy.files.markup import Element, Node, Span, pieces
 from geodesy.files.numbers import write_fixed
 from geodesy.files.source import Source
 
+MAX_POSITIONS = 500_000
 COLUMNS = "kind", "group", "name", "time", "description"
 
 _GPX_POINTS = "wpt", "rtept", "trkpt"
@@ -24,8 +25,11 @@ _KML_VIEWS = "LookAt", "Camera", "Location"
 _KML_EDGES = "south", "west", "north", "east"
 _GPX_EDGES = "minlat", "minlon", "maxlat", "maxlon"
 _KML_BOXES = "LatLonBox", "LatLonAltBox"
-_WANTED = {*_GPX_POINTS, "bounds", "Placemark", "coordinates", "coord", *_KML_VIEWS, *_KML_BOXES}
-_NOT_DATA = re.compile(rb"<!\[CDATA\[|\]\]>|<!--.*?-->|&#(?:9|10|13|32|x[9AaDd]|x20);", re.DOTALL)
+_WANTED = {*_GPX_POINTS, *_KML_VIEWS, *_KML_BOXES}
+_WANTED |= {"bounds", "Placemark", "NetworkLink", "coordinates", "coord"}
+_NOT_DATA = re.compile(
+    rb"<!\[CDATA\[|\]\]>|<!--.*?(?:-->|\Z)|&#(?:9|10|13|32|x[9AaDd]|x20);", re.DOTALL
+)
 _TUPLE = re.compile(rb"([^\s,]+)\s*,\s*([^\s,]+)(?:\s*,\s*([^\s,]++)(?!\s*,\S))?,?(?=\s|$)|\S+")
 _SPACED = re.compile(rb"(\S+)\s+(\S+)(?:\s+(\S+))?\s*$|\S+")
 _NUMBER = re.compile(rb"\s*[-+]?\d+(?:\.\d*)?\s*")
@@ -55,8 +59,10 @@ class _Entry:
     edits: list[tuple[Span, bytes]] = field(default_factory=list)
 
 
-def convert_map(source: Source, job: Job, kind: str, delimiter: str | None) -> Iterator[bytes]:
-    """With a `delimiter`, the result is a table of the points."""
+def convert_map(
+    source: Source, job: Job, kind: str, delimiter: str | None, beside: Collection[str]
+) -> Iterator[bytes]:
+    """With a `delimiter`, the result is a table. The files `beside` it are converted too."""
     listing = Listing(job, delimiter, COLUMNS) if delimiter else None
     if listing:
         job.note("details_dropped", f"The table has only the {', '.join(COLUMNS)} of each point.")
@@ -65,8 +71,8 @@ def convert_map(source: Source, job: Job, kind: str, delimiter: str | None) -> I
     if not (source_system := job.transform.from_system).is_wgs84:
         message = f"{kind} is WGS 84 by definition, but was read as {source_system.name}."
         job.note("datum_mismatch", message)
-    reader = _Map(job, is_listed=bool(listing))
-    for batch in pieces(source, reader.wants):
+    reader = _Map(job, bool(listing), beside)
+    for batch in pieces(source, _is_wanted):
         parts = [reader.open(part) if isinstance(part, Element) else part for part in batch]
         entries = reader.screened([part for part in parts if isinstance(part, _Entry)])
         if listing:
@@ -77,26 +83,30 @@ def convert_map(source: Source, job: Job, kind: str, delimiter: str | None) -> I
             yield b"".join(p if isinstance(p, bytes) else done.get(id(p), b"") for p in parts)
 
 
+def _is_wanted(node: Node) -> bool:
+    return node.name in _WANTED or {"lat", "lon"} <= node.attributes.keys()
+
+
 class _Map:
-    def __init__(self, job: Job, is_listed: bool) -> None:
-        self._job, self._is_listed = job, is_listed
+    def __init__(self, job: Job, is_listed: bool, beside: Collection[str]) -> None:
+        self._job, self._is_listed, self._beside = job, is_listed, beside
         # Both formats count heights from the sea, which a change of datum does not move.
         transform = job.transform
         self._moves_heights = bool(transform.from_system.vertical or transform.to_system.vertical)
-
-    def wants(self, node: Node) -> bool:
-        if node.name == "NetworkLink":
-            note_left(self._job, f"The file that the NetworkLink at line {node.line} names")
-        return node.name in _WANTED or {"lat", "lon"} <= node.attributes.keys()
 
     def open(self, element: Element) -> _Entry | None:
         """None for one that is bad."""
         entry, node = _Entry(element), element.root
         try:
             for node in element.root.walk():
-                entry.spots += _spots(element, node)
+                entry.spots += islice(_spots(element, node), MAX_POSITIONS + 1)
+                if len(entry.spots) > MAX_POSITIONS:
+                    raise GeodesyError(f"It has over {MAX_POSITIONS:,} positions. Split it.")
                 if node.name == "bounds" or node.name in _KML_BOXES:
                     entry.edits += [] if self._is_listed else self._box(element, node)
+                elif node.name == "href" and element.root.name == "NetworkLink":
+                    if (link := node.text.strip().removeprefix("./")) not in self._beside:
+                        note_left(self._job, f"The linked file {quoted(link)}", node.line)
                 elif node.name not in (*_WANTED, "latitude", "longitude") and not node.children:
                     self._check_text(node)
             if self._is_listed:
@@ -119,7 +129,7 @@ class _Map:
     def _check_text(self, node: Node) -> None:
         name = node.attributes.get("name", node.name)
         if node.texts and (names_a_position(name) or POSITION_TEXT.search(node.text[:4000])):
-            note_left(self._job, f"The text of {quoted(name)} at line {node.line}")
+            note_left(self._job, f"The text of {quoted(name)}", node.line)
 
     def _box(self, element: Element, node: Node) -> list[tuple[Span, bytes]]:
         """It comes before its points, so it is moved by its corners. An edge of the world stays."""
@@ -154,7 +164,9 @@ class _Map:
     def _convert(self, entries: list[_Entry]) -> tuple[list[tuple[_Entry, _Spot]], Floats, Points]:
         owners, given = [(e, spot) for e in entries for spot in e.spots], _given(entries)
         moved = self._job.convert(given, lambda index: f"line {owners[index][1].node.line}")
-        if self._job.transform.moves_heights and not self._moves_heights and given[2].any():
+        if self._moves_heights and given[2].any():
+            self._job.doubt_heights("Each height")
+        elif self._job.transform.moves_heights and given[2].any():
             message = "Heights are above sea level or ground in this format, and were not changed."
             self._job.note("height_unchanged", message)
         return owners, given, moved
@@ -172,17 +184,22 @@ class _Map:
 
     def listed(self, entries: list[_Entry], listing: Listing) -> bytes:
         owners, _, moved = self._convert(entries)
-        cells = []
+        cells = [row for entry in entries for row in _cells(entry)]
         for index, (entry, spot) in enumerate(owners):
-            root = entry.element.root
-            stamp = root.child("TimeStamp")
-            time = spot.time or (stamp.text_of("when") if stamp else "")
-            texts = root.text_of("name"), time, root.text_of("desc") or root.text_of("description")
-            cells.append([spot.node.name, entry.element.group, *texts])
             is_kept = not (self._moves_heights and spot.is_absolute)
             if spot.height and is_kept and not self._job.transform.to_ecef:
                 moved[-1, index] = _number(entry.element, spot.height, "height")
         return listing.rows(cells, moved, [bool(spot.height) for _, spot in owners])
+
+
+def _cells(entry: _Entry) -> Iterator[list[str]]:
+    """Those of `COLUMNS`. Only the first point of a line has its description."""
+    root = entry.element.root
+    name, about = root.text_of("name"), root.text_of("desc") or root.text_of("description")
+    time = stamp.text_of("when")[:40] if (stamp := root.child("TimeStamp")) else ""
+    for spot in entry.spots:
+        yield [spot.node.name[:40], entry.element.group, name, spot.time or time, about]
+        name, about = name[:200], ""
 
 
 def _given(entries: list[_Entry]) -> Floats:

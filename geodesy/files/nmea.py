@@ -136,9 +136,11 @@ class _Log:
         if b"\xb5\x62" in block:
             self._job.note("ubx_unchanged", "The log has UBX messages, which are not converted.")
         seen, newline = 0, b"\n" if b"\n" in block else b"\r"
-        if other := _OTHER_POSITION.search(block):
-            line = self._line + block.count(newline, 0, other.start())
-            note_left(self._job, f"{(other[1] or other[2]).decode()} at line {line}")
+        firsts: dict[bytes, int] = {}
+        for other in _OTHER_POSITION.finditer(block):
+            firsts.setdefault(other[1] or other[2], other.start())
+        for name, start in list(firsts.items())[:10]:
+            note_left(self._job, name.decode(), self._line + block.count(newline, 0, start))
         for found in _SENTENCE.finditer(block):
             self._line += block.count(newline, seen, found.start())
             seen = found.start()

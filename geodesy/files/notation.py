@@ -1,12 +1,14 @@
 """Angles packed into one number, or spread over several cells."""
 
 import re
+from decimal import Decimal
 
 from geodesy.angles import Axis, parse_angle
 from geodesy.errors import GeodesyError, quoted
 
 PACKINGS = "ddmm", "ddmmss", "dd.mmss", "dd.mm"
-BARE = re.compile(r"([-+\u2212]|[NSEWnsew]|) *(\d*)(?:[.,](\d*))? *([NSEWnsew][a-zA-Z]*|)")
+BARE = re.compile(r"([-+\u2212]|[NSEWnsew]|) *+(\d*)(?:[.,](\d*))? *+([NSEWnsew][a-zA-Z]*|)")
+_EXPONENT = re.compile(r"[-+]?\d{1,20}(?:\.\d{0,20})?[eE][-+]?\d\d?")
 # For an angle in two parts and in three. Each is about a tenth of a millimetre.
 _DECIMALS = {2: 7, 3: 5}
 
@@ -16,7 +18,7 @@ def unpack(text: str, axis: Axis, packing: str) -> float:
 
     With a `packing` that is none of `PACKINGS`, nothing else is.
     """
-    found = BARE.fullmatch(text)
+    found = BARE.fullmatch(plain(text)) if len(text) < 100 else None
     if not found or not (found[2] or found[3]):
         return parse_angle(text, axis)
     if packing not in PACKINGS:
@@ -57,12 +59,19 @@ def split(degrees: float, count: int) -> list[str]:
     )
 
 
+def plain(text: str) -> str:
+    """Without an exponent, in which a spreadsheet may store a small number."""
+    return f"{Decimal(text):f}" if _EXPONENT.fullmatch(text) else text
+
+
 def joined(cells: list[str]) -> str:
     """One angle from its cells. A spreadsheet has no -0, so the sign may be on a later part."""
-    if not cells[0]:
+    if not all(cells):
         return ""
-    letters = "".join(re.findall("[NSEW]", "".join(cells)))
-    parts = [cell.replace("\u2212", "-").strip("NSEW°'\"\u2032\u2033 ") for cell in cells]
+    cells = list(map(plain, cells))
+    letters = "".join(re.findall(r"(?<![A-Za-z])[NSEW](?![A-Za-z])", " ".join(cells)))
+    parts = [cell.replace("\u2212", "-") for cell in cells]
+    parts = [part.strip(f"{letters}°'\"\u2032\u2033 ") for part in parts]
     is_negative = any(part.startswith("-") for part in parts)
     first = next((part for part in parts if part.strip("-0.,")), "-")
     if is_negative and not first.startswith("-") and not parts[0].startswith("-"):

@@ -11,16 +11,20 @@ from geodesy.files.header import MAX_TITLE_LINES, SAMPLE_ROWS, Header, NoHeaderE
 from geodesy.files.job import Faults, Job
 from geodesy.files.markup import Span, escaped
 from geodesy.files.quoting import hide, quote
+from geodesy.files.source import MAX_LINE_BYTES
 from geodesy.files.table import Changes, Table
 from geodesy.files.workbook import Row, Workbook, letters
 
 _TAB = b"\t"
-# What the header and its sample need of a cell, and of a row.
+# No name or coordinate is longer, and no table is looked for further to the right.
 _MAX_HEAD_CHARS = 300
 _MAX_HEAD_COLUMNS = 1000
 _MAX_SMALL_PART_BYTES = 2**24
 # Other text stays text: a number has no -0, no leading zeros and 15 digits, and 1,234 is unclear.
 _NUMBER = re.compile(r"(?!-0$)-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]+|,(?![0-9]{3}$)[0-9]+)?")
+_TOTAL = re.compile(
+    r"(?:SUM|SUBTOTAL|AVERAGE|MIN|MAX|COUNTA?)\((?:\d+,)?(?:\$?([A-Z]+)\$?\d+:\$?\1\$?\d|\w*\[)"
+)
 _FORMULA = re.compile(r"[=@\t\r]|[-+](?![\d.,eE-]*$)")
 
 
@@ -46,7 +50,9 @@ def convert_workbook(book: Workbook, job: Job) -> Members:
 
 def _adjusted(part: bytes, renamed: dict[str, str]) -> bytes:
     """Formulas are to be worked out anew, and a table's columns must be named as its cells are."""
-    part = re.sub(rb"<(?:Override|Relationship)\s[^<>]*calcChain[^<>]*/>", b"", part)
+    part = re.sub(
+        rb"<(?:Override|Relationship)\s[^<>]{0,500}?calcChain[^<>]{0,500}+(?<=/)>", b"", part
+    )
     if b"fullCalcOnLoad" not in part:
         part = re.sub(rb"<((?:\w+:)?calcPr)\b", rb'<\1 fullCalcOnLoad="1"', part)
     names = {escaped(old).encode(): escaped(new).encode() for old, new in renamed.items()}
@@ -63,6 +69,8 @@ def as_text(book: Workbook, job: Job) -> Iterator[bytes]:
     for batch in book.rows(name):
         for row in (part for part in batch if isinstance(part, Row)):
             width = max((i + 1 for i, cell in row.cells.items() if book.text(cell)), default=0)
+            if sum(len(book.text(cell)) for cell in row.cells.values()) > MAX_LINE_BYTES:
+                raise GeodesyError(f"row {row.number}: It is over {MAX_LINE_BYTES >> 20} MiB.")
             cells = []
             for column in range(max(width, header.width)):
                 cell = row.cells.get(column)
@@ -149,7 +157,7 @@ class _Sheet:
         return re.sub(rb"<(?:\w+:)?dimension\s[^<>]*/>", b"", part) if self._grows else part
 
     def _cell(self, row: Row, column: int) -> bytes:
-        text = self._book.text(row.cells.get(column)).encode()
+        text = self._book.text(row.cells.get(column))[:_MAX_HEAD_CHARS].encode()
         return hide(quote(text), _TAB)[0] if re.search(rb'["\t\r\n]', text) else text
 
     def _whole(self, row: Row) -> Cells:
@@ -161,8 +169,10 @@ class _Sheet:
         if row.number < header.line + bool(header.names):
             return False
         texts = [self._book.text(row.cells.get(i)).strip() for i in header.columns]
-        has_formula = any(row.cells[i].child("f") for i in header.columns if i in row.cells)
-        if not (any(texts[: len(header.axes) - 1]) or has_formula):
+        formulas = [
+            f.text for i in header.columns if i in row.cells and (f := row.cells[i].child("f"))
+        ]
+        if not (any(texts[: len(header.axes) - 1]) or formulas) or any(map(_TOTAL.match, formulas)):
             return False
         if texts == list(map(header.name, header.columns)):
             return False

@@ -106,6 +106,12 @@ def test_a_kmz_keeps_its_other_files_and_is_unpacked_by_name(run):
     assert zipfile.ZipFile(io.BytesIO(run(filled(KML), suffix=".kmz")[0])).read("doc.kml") == output
 
 
+def test_a_link_is_named_unless_its_file_is_converted_too(run):
+    link = "<kml><NetworkLink><Link><href>b.kml</href></Link></NetworkLink></kml>"
+    assert '"b.kml" at line 1' in str(run(link, "WGS84")[1].warnings()[0])
+    assert notes(run(zipped({"doc.kml": link, "b.kml": filled(KML)}), "WGS84")[1]) == []
+
+
 def test_a_map_becomes_a_table_on_a_grid(run):
     def table(template):
         output = run(filled(template), "WGS84", "UTM:32N", suffix=".csv")[0]

@@ -89,7 +89,7 @@ def test_parts_with_their_letters_under_a_row_of_units(table, place):
 
 def test_the_sign_of_a_part_and_what_is_not_a_part(table):
     header = "lat", "min", "lon", "min"
-    assert table(header, (0, -30, -1, -15))[0] == table(header, ("-0", 30, -1, 15))[0]
+    assert table(header, (0, "-3E1", -1, -15))[0] == table(header, ("-0", 30, -1, 15))[0]
     for row in (52, -30, 1, 15), (52.5, 30, 1, 15), (52, 60, 1, 15):
         with pytest.raises(GeodesyError, match='line 2, column "lat"'):
             table(header, row)
@@ -158,6 +158,8 @@ def test_hemisphere_letters_wherever_they_stand(table, place, order, name):
         ("lat_ddmmss,lon_ddmmss", "52.3000,-1.1500", "Which packing"),
         ("lat,lon,format", "52.3000,-1.1500,DMS", "Which packing"),
         ("lat,lon,units", "0.9,0.1,rad\n52,1,deg", "Only some rows"),
+        ("min,lon,min,lat", "15,-1,30,52", "Whose minutes"),
+        ("lat,min,lon,min", "52,,1,15", "missing"),
         ("lat,lon,lon_sign", "52,1,-", "A sign by itself"),
         ("lat,lon,,", "52,1,N,O", "east in some languages"),
         ("lat,lon,h", "52,1,5\nlat,lon,h (ft)\n52,1,5", "second header"),
@@ -306,6 +308,11 @@ def test_a_crs_member_that_contradicts_the_source(run, other, order, is_within):
 def test_a_second_position_is_named(table, name, cell, place):
     _, said = table(("lat", "lon", name), (*place, cell.format(lat=place[0], lon=place[1])))
     assert f'"{name}"' in said["columns_unchanged"]
+
+
+def test_a_row_of_totals_is_pointed_out(table):
+    _, said = table(["id,lat,lon"], ("a", 1, 2), ("b", 3, 4), ("Total", 4, 6), ("", "", ""))
+    assert "Line 4" in said["total_row"]
 
 
 def test_a_second_position_far_down_or_among_properties(table, run):

@@ -38,6 +38,7 @@ def test_only_the_coordinates_change(run):
         ["id", "Lat", "Lon", "Alt (HAE) ft", "when", "twice"],
         ["007", 47.25, "8°30'E", 1000, NOON, "=D4*2"],
         [],
+        ["mean", "=AVERAGE(B4:B5)"],
         ["checked by the foreman"],
     )
     made.active["B4"].font = Font(bold=True)

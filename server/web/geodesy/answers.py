@@ -258,7 +258,9 @@ def _convert_batch(query: Query, batch: _Batch) -> Document:
     }
 
 
-def _convert_file(query: Query, media_type: str, charset: str | None, body: bytes) -> Reply:
+def _convert_file(
+    query: Query, media_type: str, charset: str | None, body: bytes
+) -> Reply | Refusal:
     from geodesy.files import convert_file
     from geodesy.files.job import Job, Options
     from geodesy.files.source import is_utf8
@@ -280,7 +282,12 @@ def _convert_file(query: Query, media_type: str, charset: str | None, body: byte
     )
     job = Job(_transform(query), options)
     kind, blocks = convert_file(io.BytesIO(body).read, job)
-    converted = b"".join(blocks)
+    with io.BytesIO() as kept:
+        for block in blocks:
+            kept.write(block)
+            if kept.tell() > MAX_UNPACKED_BYTES:
+                return Refusal(413, f"The reply is over {MAX_UNPACKED_BYTES >> 20} MiB.", None)
+        converted = kept.getvalue()
     if not job.converted and media_type == "application/x-www-form-urlencoded":
         raise GeodesyError(
             "The body has no points. curl's -d drops the line ends: use --data-binary @FILE."

@@ -175,3 +175,11 @@ def test_output_named_dev_stdout_is_appended_where_the_shell_appends(table):
 def test_converting_does_not_import_the_orbit_readers():
     code = "import sys, server.cli.convert_file; sys.exit('server.orbits' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize(
+    "pasted",
+    [["N47 15.000 E008 30.000"], ["N47", "15.000", "E008", "30.000"], ["8.5°E, 47.25°N"]],
+)
+def test_a_point_pasted_with_its_letters(firstfix, pasted):
+    assert firstfix(*SWISS, *pasted).stdout == firstfix(*SWISS, "47.25", "8.5").stdout != ""

@@ -1,4 +1,5 @@
 import asyncio
+import csv
 import io
 import json
 
@@ -225,3 +226,23 @@ async def test_a_token_is_needed_where_the_operator_says_so(serve, http, db):
         assert await refusal(await client.get(path)) == (401, "Authorization")
         assert (await client.get(f"{path}token={token}")).status == 200
     assert await refusal(await client.post(SWISS, data=LARGE)) == (401, "Authorization")
+
+
+@pytest.mark.parametrize("body", ["lat,lon,h47,8,5", "lat,lon,name", "lat=47&lon=8", "$GPTXT,1*52"])
+async def test_a_body_that_curl_has_flattened_is_not_sent_back(client, body):
+    form = {"Content-Type": "application/x-www-form-urlencoded"}
+    assert (await client.post(SWISS, data=body, headers=form)).status == 400
+    assert (await client.post(SWISS, data="lat,lon\n47,8\n", headers=form)).status == 200
+
+
+@pytest.mark.parametrize("kind", ["GPX", "KMZ", "xlsx"])
+async def test_other_formats_out_and_in(client, kind):
+    table = "lat,lon,datum\n47.25,8.5,NAD27\n"
+    assert await refusal(await client.post(SWISS, data=table)) == (400, "from")
+    reply = await client.post(f"{SWISS}&format={kind}&trust_from", data=table)
+    assert reply.content_type == answers.MEDIA_TYPES[kind]
+    assert "CH95" in reply.headers["Firstfix-Method"]
+    headers, path = {"Content-Type": reply.content_type}, "/v1/convert?from=WGS84&to=CH95"
+    back = await client.post(f"{path}&format=csv", data=await reply.read(), headers=headers)
+    row = next(csv.DictReader((await back.text()).splitlines()))
+    assert (float(row["lat"]), float(row["lon"])) == pytest.approx((47.25, 8.5), abs=1e-7)
