@@ -12,6 +12,7 @@ from aiohttp import web
 from server.web.api import almanacplus, convert, datums, receivers, rollouts, status
 from server.web.api.operation import JSON, Operation, Problem, Reply
 from server.web.context import Services, client_only
+from server.web.subpath import may_have_prefix
 
 routes = web.RouteTableDef()
 
@@ -44,12 +45,13 @@ _CLIENT: list[Json] = [{}, *_ADMIN, {"queryToken": []}]
 @routes.get("/openapi.json")
 @client_only
 async def openapi(request: web.Request, services: Services) -> web.Response:
-    return web.json_response(text=_text())
+    return web.json_response(text=_text(may_have_prefix(request)))
 
 
 @cache
-def _text() -> str:
-    return json.dumps(describe(_BY_TAG))
+def _text(relative: bool) -> str:
+    """With no server named, clients take the host's root."""
+    return json.dumps(describe(_BY_TAG) | ({"servers": [{"url": "."}]} if relative else {}))
 
 
 def describe(by_tag: Mapping[str, Iterable[Operation]]) -> Json:
@@ -62,8 +64,6 @@ def describe(by_tag: Mapping[str, Iterable[Operation]]) -> Json:
     return {
         "openapi": "3.1.0",
         "info": {"title": "Firstfix", "version": version("firstfix")},
-        # Relative to this document, so that a proxy's sub-path is kept.
-        "servers": [{"url": "."}],
         "paths": paths,
         "components": {
             "securitySchemes": _SCHEMES,

@@ -15,9 +15,12 @@ from tests.support.process import free_port, wait_for
 DEPLOY = Path(__file__).parents[2] / "deploy"
 
 
-def configure(folder, nodes, prefix=""):
-    """Writes nginx.conf. `nodes` are servers, each with `http`, `gateway` and `legacy`."""
-    text = (DEPLOY / "nginx.conf").read_text()
+def configure(folder, nodes, prefix="", without="^$"):
+    """Writes nginx.conf, less what the pattern `without` matches.
+
+    `nodes` are servers, each with `http`, `gateway` and `legacy`.
+    """
+    text = re.sub(without, "", (DEPLOY / "nginx.conf").read_text())
     front = {}
     for name, port in ("http", 8080), ("https", 8443), ("gateway", 4643), ("legacy", 46434):
         front[name] = Address("127.0.0.1", free_port())
@@ -46,8 +49,8 @@ def configure(folder, nodes, prefix=""):
 
 
 @contextmanager
-def balancing(nginx, folder, nodes, prefix=""):
-    front, log = configure(folder, nodes, prefix), folder / "error.log"
+def balancing(nginx, folder, nodes, prefix="", without="^$"):
+    front, log = configure(folder, nodes, prefix, without), folder / "error.log"
     command = [nginx, "-c", folder / "nginx.conf", "-g", "daemon off; master_process off;"]
     with log.open("wb") as stream, subprocess.Popen(command, stderr=stream) as process:
 
