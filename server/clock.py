@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Protocol
 
+from server.ntp import system_accuracy_s
+
 log = logging.getLogger(__name__)
 
 _LOOK_S = 0.5
@@ -68,6 +70,11 @@ class Clock:
     def trusted(self) -> bool:
         """A time that the operator chose is not checked against the data."""
         return self._start is not None
+
+    @property
+    def synchronised(self) -> bool:
+        """Whether NTP has checked this clock since it was last set."""
+        return self._start is None and system_accuracy_s() is not None
 
     def now(self) -> datetime:
         if self._start is None:

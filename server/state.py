@@ -194,6 +194,8 @@ class State:
     def _review(self) -> bool:
         """Log any change in readiness or in the clock check. Return whether there was one."""
         utc = self.clock.now()
+        if self._witnessed_fault and self.clock.synchronised:
+            self.witnesses.take_for_pause(self.clock.elapsed())
         witnessed = self.witnesses.fault(utc, self.clock.elapsed()) is not None
         if witnessed != self._witnessed_fault:
             self._snapshot = None

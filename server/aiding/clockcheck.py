@@ -16,6 +16,8 @@ _QUORUM = 4
 _RECENT = 16
 DATE_TOLERANCE_S = 30
 _DATE_LIFE_S = 6 * HOUR_S
+# After a step, the hosts have this long to speak before NTP is believed.
+_HEARING_S = 5
 _GPS_EPOCH = datetime(1980, 1, 6, tzinfo=UTC)
 # A 10-bit week that is read at this time falls between 2017 and 2036.
 _STAND_IN = datetime(2036, 1, 1, tzinfo=UTC)
@@ -68,17 +70,32 @@ class Witnesses:
     def __init__(self) -> None:
         self._heard: dict[str, tuple[datetime, float]] = {}
         self._doubted: set[str] = set()
+        # The sum of the steps on which no host has spoken, and when the last one came.
+        self._unheard_s = self._stepped_s = 0.0
 
     def hear(self, host: str, date: datetime, now_s: float) -> None:
         self._heard[host] = date, now_s
         self._doubted.discard(host)
+        self._unheard_s = 0
         if len(self._heard) - len(self._doubted) >= 2:
             while self._doubted:
                 del self._heard[self._doubted.pop()]
 
-    def doubt(self) -> None:
+    def doubt(self, step_s: float, now_s: float) -> None:
         """Time may have passed uncounted. What was heard stands until two hosts speak again."""
         self._doubted = set(self._heard)
+        self._unheard_s += step_s
+        self._stepped_s = now_s
+
+    def awaited(self, utc: datetime, now_s: float) -> bool:
+        """Whether aiding is stopped by what may be a pause, and one host's word would settle it."""
+        return self._unheard_s > 0 and self.fault(utc, now_s) is not None
+
+    def take_for_pause(self, now_s: float) -> None:
+        """NTP vouches for the clock. If no host speaks, a step forward was time that passed."""
+        if self._unheard_s > 0 and now_s >= self._stepped_s + _HEARING_S:
+            lost_s, self._unheard_s = self._unheard_s, 0
+            self._heard = {host: (date, s - lost_s) for host, (date, s) in self._heard.items()}
 
     def fault(self, utc: datetime, now_s: float) -> str | None:
         """Report a fault only if all hosts, and at least two, agree. One host may be wrong."""

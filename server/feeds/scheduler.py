@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
+from itertools import count
 from math import inf
 from typing import Any
 
@@ -33,8 +34,8 @@ log = logging.getLogger(__name__)
 
 # How long to wait before checking again on a feed that another node is running.
 _BUSY_S = 5
-# After a jump the network may be slow to return. A feed is tried this often, and this far apart.
-_TRIES_AFTER_JUMP, _AFTER_JUMP_S = 3, 3
+# After a jump the network may be slow to return, so a feed that fails is tried again soon.
+_TRIES_AFTER_JUMP, _AFTER_JUMP_S, _LONGEST_AFTER_JUMP_S = 3, 3, 30
 _RUNS_SHOWN = 10
 
 
@@ -144,7 +145,7 @@ class Scheduler:
         """The day in each URL, each verdict on a file and each host's Date may be out of date."""
         witnesses, clock = self._state.witnesses, self._state.clock
         self.replan()
-        witnesses.doubt()
+        witnesses.doubt(jump.by_s - jump.slept_s, clock.elapsed())
         if abs(jump.by_s) <= DATE_TOLERANCE_S and not witnesses.fault(jump.to, clock.elapsed()):
             return
         for name, feed in self.feeds.items() if self.fetching else ():
@@ -156,18 +157,20 @@ class Scheduler:
                 self._redoing[name] = self._spawn(self._redo(feed))
 
     async def _redo(self, feed: Feed) -> None:
-        clock = self._state.clock
+        clock, witnesses = self._state.clock, self._state.witnesses
         if under_way := self._running.get(feed.name):
             await asyncio.wait([under_way])
         # A clock that jumps again and again must not make us hammer a host.
         since_s = clock.elapsed() - self._began.get(feed.name, (None, -inf))[1]
         if pause_s := max(0, self._rest_s(feed), _AFTER_JUMP_S - since_s):
             await clock.sleep(pause_s)
-        for _ in range(_TRIES_AFTER_JUMP):
+        for tries in count(1):
             with suppress(TooSoonError):
                 if (await self.run(feed.name)).ok or self._state.snapshot(clock.now()).ready:
                     break
-            await clock.sleep(_AFTER_JUMP_S)
+            if tries >= _TRIES_AFTER_JUMP and not witnesses.awaited(clock.now(), clock.elapsed()):
+                break
+            await clock.sleep(min(tries * _AFTER_JUMP_S, _LONGEST_AFTER_JUMP_S))
         del self._redoing[feed.name]
 
     def _follow(self, feed: Feed) -> LiveFeed:

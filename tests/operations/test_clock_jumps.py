@@ -97,6 +97,54 @@ async def test_after_a_pause_that_no_counter_shows_the_hosts_are_asked_again(wor
         assert world.aiding == (31, 8)
 
 
+async def busy(request):
+    return web.Response(status=429, headers={"Retry-After": "3600"})
+
+
+def pause(world, answers=503):
+    """Two minutes of a virtual machine, after which the hosts give `answers`."""
+    world.upstream.answers = dict.fromkeys(world.upstream.answers, answers)
+    world.lost_s += 120
+    world.set_clock(world.true_time())
+
+
+@pytest.mark.parametrize("limits", [{}, {"min_interval_s": 600}])
+async def test_after_a_pause_ntp_stands_in_for_hosts_that_cannot_be_asked(
+    world, limits, monkeypatch
+):
+    await world.start(**limits)
+    pause(world, busy)
+    await world.pass_s(8)
+    assert world.aiding == (0, 0)
+    monkeypatch.setattr(ManualClock, "synchronised", True)
+    await world.pass_s(1)
+    assert world.aiding == (31, 8)
+    # The hosts' word still stops a step that no pause explains.
+    world.clock.step(-120)
+    await world.pass_s(8)
+    assert world.aiding == (0, 0)
+
+
+async def test_ntp_does_not_outvote_a_host_that_answers(world, monkeypatch):
+    monkeypatch.setattr(ManualClock, "synchronised", True)
+    await world.start()
+    world.upstream.answers["/yuma"] = 503
+    world.clock.step(120)
+    for _ in range(8):
+        await world.pass_s(1)
+        assert world.aiding == (0, 0)
+
+
+async def test_after_a_pause_the_hosts_are_asked_until_the_network_is_back(world):
+    await world.start()
+    good = world.upstream.answers
+    pause(world)
+    await world.pass_s(15)
+    world.upstream.answers = good
+    await world.pass_s(10)
+    assert world.aiding == (31, 8)
+
+
 @pytest.mark.parametrize("by_s", [120, 3 * 86_400, -1_700_000_000])
 async def test_a_wrong_jump_stops_aiding_until_it_is_put_right(world, by_s):
     await world.start()
