@@ -13,6 +13,7 @@ from server.web import inputs
 from server.web.api.rollouts import LISTED, MAX_LISTED, MAX_PAGE, PAGE, NewRollout
 from server.web.context import Services, admin_only
 from server.web.problems import ProblemError
+from server.web.subpath import may_have_prefix
 
 routes = web.RouteTableDef()
 
@@ -40,8 +41,8 @@ async def start(request: web.Request, services: Services) -> web.Response:
         raise ProblemError(409, f"It cannot start: {error}.") from None
     services.fleet.registry.nudge()
     rollout = await asyncio.to_thread(store.get_rollout, state.db, number, 0, PAGE)
-    # Relative, so that a proxy's sub-path is kept.
-    location = {"Location": f"../v1/rollouts/{number}"}
+    root = ".." if may_have_prefix(request) else ""
+    location = {"Location": f"{root}/v1/rollouts/{number}"}
     return web.json_response(rollout, status=201, headers=location)
 
 

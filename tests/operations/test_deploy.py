@@ -114,18 +114,26 @@ def test_nginx_accepts_its_file_when_its_output_is_a_socket(program, tmp_path):
         assert code == 0, reader.recv(4096)
 
 
-async def test_under_a_sub_path_every_link_keeps_the_prefix(serve, db, program, tmp_path):
+async def links(base):
+    """The OpenAPI document's server, and a new rollout's Location, which must lead to it."""
+    async with aiohttp.ClientSession(headers={"Authorization": f"Bearer {ADMIN_TOKEN}"}) as client:
+        document = json.loads(await (await client.get(f"{base}/openapi.json")).read())
+        server = document.get("servers", [{"url": "/"}])[0]["url"]
+        assert urljoin(f"{base}/openapi.json", server).rstrip("/") == base
+        reply = await client.post(f"{base}/v1/rollouts", json={"receivers": ["a"]})
+        path = f"/v1/rollouts/{(await reply.json())['id']}"
+        location = urljoin(str(reply.url), reply.headers["Location"])
+        assert (location, (await client.delete(location)).status) == (base + path, 200)
+        return server, reply.headers["Location"]
+
+
+async def test_links_keep_a_sub_path_and_otherwise_start_at_the_root(serve, db, program, tmp_path):
     ingest(db, make_file(sky.NOW - 3600, size=8000), "test", sky.NOON)
     node = await serve(legacy="127.0.0.1:0")
-    headers = {"Authorization": f"Bearer {ADMIN_TOKEN}"}
-    with balancing(program("nginx"), tmp_path, [node], "/gnss/aid") as front:
-        base = f"http://{front.http}/gnss/aid"
-        async with aiohttp.ClientSession(headers=headers) as client:
-            document = json.loads(await (await client.get(f"{base}/openapi.json")).read())
-            server = urljoin(
-                f"{base}/openapi.json", document.get("servers", [{"url": "/"}])[0]["url"]
-            )
-            assert server.rstrip("/") == base
-            reply = await client.post(f"{base}/v1/rollouts", json={"receivers": ["a"]})
-            location = urljoin(str(reply.url), reply.headers["Location"])
-            assert (location, (await client.get(location)).status) == (f"{base}/v1/rollouts/1", 200)
+    assert await links(f"http://{node.http}") == ("/", "/v1/rollouts/1")
+    with balancing(program("nginx"), tmp_path, [node]) as front:
+        assert await links(f"http://{front.http}") == ("/", "/v1/rollouts/2")
+    # As shipped, as first released, and with nothing but proxy_pass.
+    for without in "^$", "proxy_set_header X-Original.*", "proxy_(set_header|http_version).*":
+        with balancing(program("nginx"), tmp_path, [node], "/gnss/aid", without) as front:
+            await links(f"http://{front.http}/gnss/aid")
