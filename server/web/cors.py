@@ -16,7 +16,7 @@ _PREFLIGHT = {
 
 
 def allow(app: web.Application, origins: tuple[str, ...]) -> None:
-    allowed = {origin.lower().removesuffix("/") for origin in origins}
+    allowed = set(map(_as_browsers_send, origins))
 
     async def preflight(request: web.Request) -> web.Response:
         return web.Response(status=204, headers=_PREFLIGHT)
@@ -32,3 +32,8 @@ def allow(app: web.Application, origins: tuple[str, ...]) -> None:
     if allowed:
         app.router.add_options(f"/{{path:{_PATHS}}}", preflight)
         app.on_response_prepare.append(add_headers)
+
+
+def _as_browsers_send(origin: str) -> str:
+    origin = origin.lower().removesuffix("/")
+    return origin.removesuffix(":443" if origin.startswith("https:") else ":80")

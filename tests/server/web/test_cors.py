@@ -29,7 +29,7 @@ async def test_it_is_off_by_default(serve, http):
     assert await allowed(await http(await serve()), OPEN + ADMIN) == {None}
 
 
-@pytest.mark.parametrize("origins", [("https://Tool.example/",), ("*",)])
+@pytest.mark.parametrize("origins", [("https://Tool.example/",), (f"{PAGE}:443",), ("*",)])
 async def test_it_opens_aiding_and_conversion_but_no_admin_route(serve, http, origins):
     client = await http(await serve(cors_origins=origins))
     assert await allowed(client, OPEN) == {PAGE}
