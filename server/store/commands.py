@@ -1,4 +1,4 @@
-"""Commands wait here for the node that owns their receiver, and results for whoever asked."""
+"""The queue of commands. The node that owns the receiver takes one, and stores its result."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from server.store.presence import living_nodes
 from server.store.tables import commands as table
 from server.store.tables import receivers
 
-# Longer than any command runs. These times are the host's, since --clock is not shared.
+# No command runs this long. Its age is by the host's clock, because nodes do not share --clock.
 _KEPT = timedelta(minutes=15)
 # Tells a node that a receiver's row has changed, so that the node reads it again.
 CHECK = {"action": "check"}
@@ -65,7 +65,7 @@ def tell(
 
 
 def collect(db: Database, number: int, give_up: bool) -> Result | None:
-    """The result, which is then forgotten. Giving up withdraws a command that has not begun."""
+    """Returns the result and deletes it. Giving up withdraws a command that has not begun."""
     with db.read() as connection:
         row = connection.execute(select(table).where(table.c.id == number)).first()
     finished = row is not None and row.state in ("done", "failed")

@@ -1,4 +1,4 @@
-"""A node's one transaction with the database about its links: all it has to tell and to ask.
+"""One transaction, in which a node stores its receivers' changes and fetches its work.
 
 Nodes cannot deadlock, because they skip locked rows. The two steps that may wait come first,
 before the node has locked any receiver or rollout.
