@@ -141,9 +141,10 @@ class _Connection(web.RequestHandler, asyncio.BufferedProtocol):
         data = self._port.buffer[:nbytes].tobytes()
         # Some modems end their lines in a bare LF. aiohttp refuses that, so a CR is added.
         if self._first_line is not None:
-            line, ended, _ = (self._first_line + data).partition(b"\n")
+            line, ended, _ = (self._first_line + data).lstrip(b"\r\n").partition(b"\n")
             self._first_line = None if ended else line[:MAX_LINE_BYTES]
-            self._bare_lf = bool(ended) and line.startswith(b"GET ") and not line.endswith(b"\r")
+            bodiless = line.startswith((b"GET ", b"HEAD "))
+            self._bare_lf = bool(ended) and bodiless and not line.endswith(b"\r")
         if self._bare_lf:
             data = data.replace(b"\r", b"").replace(b"\n", b"\r\n")
         self.data_received(data)

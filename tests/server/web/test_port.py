@@ -69,6 +69,14 @@ async def test_lines_may_end_in_a_bare_lf(server, clock, ends):
         assert await reply_to(server, clock, *pieces) == (lines, body, True)
 
 
+@pytest.mark.parametrize("start", [b"\nGET", b"\r\nGET", b"HEAD"])
+async def test_a_bare_lf_request_may_follow_an_empty_line_or_be_a_head(server, clock, start):
+    data = start + request().replace(b"\r", b"").removeprefix(b"GET")
+    for pieces in [data], [data[:1], data[1:]]:
+        lines, body, closed = await reply_to(server, clock, *pieces)
+        assert (status_in(lines), bool(body), closed) == (200, start != b"HEAD", True)
+
+
 async def test_no_body_is_ever_given_a_cr(server, clock):
     upload = (
         b"POST /v1/convert?from=WGS84&to=WGS84 HTTP/1.1\r\nHost: a\r\nContent-Type: text/csv\r\n"
