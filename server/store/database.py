@@ -171,10 +171,6 @@ def schemas() -> list[str]:
     return [script.revision for script in ScriptDirectory.from_config(_alembic()).walk_revisions()]
 
 
-def stored_schema(url: str) -> str | None:
-    return examine(url)[0]
-
-
 def examine(url: str) -> tuple[str | None, Link | None]:
     """The schema, which is None if the database is empty, and the link to PostgreSQL.
 

@@ -1,4 +1,4 @@
-"""Rollouts as a node works on them: its progress goes in, and its next downloads come out.
+"""Records the progress of a node's downloads, and chooses the downloads that it begins next.
 
 Whoever changes a rollout's targets holds the lock on the rollout's row. That keeps the limit on
 concurrent downloads across nodes. A download goes only to the node that owns the receiver, and
@@ -25,7 +25,7 @@ _RUNNING = targets.c.rollout.in_(_UNFINISHED) & (targets.c.state == "running")
 
 @dataclass(frozen=True, slots=True)
 class Offer:
-    """`attempts` have been made already. With `force` the receiver's status is not believed."""
+    """`attempts` have been made already. `force` flashes whatever the receiver says it holds."""
 
     rollout: int
     receiver: str
@@ -164,7 +164,7 @@ def _offer(connection: Connection, rollout: Row[Any], node: int, flashing: set[s
     chosen = targets.update().where(targets.c.rollout == rollout.id, targets.c.receiver.in_(rows))
     connection.execute(chosen.values(state="running", node=node, bytes=0))
     # Marked before the first chunk, so that whoever gets the link after a crash sends STOP.
-    # A STOP that is still owed from an AlmanacPlus download is not forgotten.
+    # A receiver that is marked HALTED keeps that mark, because it still needs its STOP.
     marked = [name for name, row in rows.items() if row.flash != HALTED]
     mark = HALTED if rollout.format == "alp" else PARTIAL
     connection.execute(receivers.update().where(receivers.c.id.in_(marked)).values(flash=mark))

@@ -9,7 +9,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
 from server.store import database
-from server.store.database import Database, StoreError, stored_schema
+from server.store.database import Database, StoreError, examine
 from server.store.engines import engine_for, parse_url
 from server.store.tables import metadata
 from server.store.tokens import load_tokens
@@ -80,7 +80,7 @@ def test_a_wrong_password_is_named_and_not_shown(postgresql):
 def test_a_command_that_only_reads_sets_no_database_up(database_url):
     with pytest.raises(StoreError, match="firstfix serve"):
         Database(database_url, create=False)
-    assert stored_schema(database_url) is None
+    assert examine(database_url)[0] is None
 
 
 def test_the_first_schema_is_migrated_with_its_data(database_url):
