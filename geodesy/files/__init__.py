@@ -1,6 +1,13 @@
 """Files of points. Each format is a source of points and a writer, with a `Job` between them.
 
 The format is told from the content. The result has it too, unless its name asks for another.
+
+    CSV      delimited, on quoting and table       GeoJSON    geojson, on jsonstream and shapes
+    xlsx     sheets, on workbook and table         GPX, KML   maps, on markup
+    NMEA     nmea                                  KMZ        maps, on archives
+
+`listing` and `exports` write another format than was read. `claims` checks what a file says of its
+own datum.
 """
 
 import re
@@ -11,10 +18,10 @@ from geodesy.errors import GeodesyError, listed, quoted
 from geodesy.files.claims import note_left
 from geodesy.files.delimited import HEAD_BYTES, convert_table
 from geodesy.files.geojson import convert_geojson
-from geodesy.files.header import find_header
 from geodesy.files.job import Job
 from geodesy.files.nmea import ANY_SENTENCE, convert_nmea
 from geodesy.files.source import ZIP, Read, Source, is_utf8
+from geodesy.files.table.header import find_header
 from geodesy.result import GEODETIC, GRID
 
 _JSON = re.compile(rb'[\s\x1e\0]*(?:\{|\[\s*[{\["\d-])')

@@ -7,12 +7,12 @@ from itertools import chain
 
 from geodesy.errors import GeodesyError, TooManyPointsError, counted
 from geodesy.files.claims import note_left
-from geodesy.files.fields import Cells, Columns
-from geodesy.files.header import MAX_TITLE_LINES, Header, find_header, is_value
 from geodesy.files.job import Faults, Job, Points
 from geodesy.files.quoting import hide, lines_in, reveal, whole_rows
 from geodesy.files.source import Source, is_utf8
-from geodesy.files.table import Changes, Place, Table
+from geodesy.files.table.fields import Cells, Columns
+from geodesy.files.table.header import MAX_TITLE_LINES, Header, find_header, is_value
+from geodesy.files.table.rows import Changes, Place, Table
 
 HEAD_BYTES = 2**16
 

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from geodesy.angles import METRE_DECIMALS
-from geodesy.files.fields import Dialect
 from geodesy.files.job import Job, Points
-from geodesy.files.table import plain_field
+from geodesy.files.table.fields import Dialect
+from geodesy.files.table.rows import plain_field
 from geodesy.result import TEXT_AXES
 
 

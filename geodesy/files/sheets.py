@@ -6,13 +6,19 @@ from itertools import islice
 
 from geodesy.errors import GeodesyError, quoted
 from geodesy.files.archives import Members, within
-from geodesy.files.fields import Cells
-from geodesy.files.header import MAX_TITLE_LINES, SAMPLE_ROWS, Header, NoHeaderError, find_header
 from geodesy.files.job import Faults, Job
 from geodesy.files.markup import Span, escaped
 from geodesy.files.quoting import hide, quote
 from geodesy.files.source import MAX_LINE_BYTES
-from geodesy.files.table import Changes, Table
+from geodesy.files.table.fields import Cells
+from geodesy.files.table.header import (
+    MAX_TITLE_LINES,
+    SAMPLE_ROWS,
+    Header,
+    NoHeaderError,
+    find_header,
+)
+from geodesy.files.table.rows import Changes, Table
 from geodesy.files.workbook import Row, Workbook, letters
 
 _TAB = b"\t"

@@ -4,10 +4,11 @@ import re
 
 from geodesy.angles import LETTERS, Axis
 from geodesy.errors import GeodesyError, listed, quoted
-from geodesy.files import names, notation
-from geodesy.files.fields import Angle, Field, Length
-from geodesy.files.header import PARTS, Header, is_part
+from geodesy.files import names
 from geodesy.files.job import Job
+from geodesy.files.table import notation
+from geodesy.files.table.fields import Angle, Field, Length
+from geodesy.files.table.header import PARTS, Header, is_part
 from geodesy.result import GEODETIC, TEXT_AXES
 
 _ANGLES: tuple[Axis, Axis] = "lat", "lon"

@@ -17,10 +17,11 @@ from geodesy.angles import (
     parse_metres,
 )
 from geodesy.errors import GeodesyError, quoted
-from geodesy.files import names, notation
+from geodesy.files import names
 from geodesy.files.job import Floats, Points
 from geodesy.files.numbers import read_plain, write_fixed
 from geodesy.files.quoting import cell_text, quote
+from geodesy.files.table import notation
 
 Cells = list[bytes]
 Columns = dict[int, Cells]

@@ -1,4 +1,4 @@
-"""The rows of a table, be it CSV or a sheet: cells to points, and points to cells."""
+"""A table's rows: cells to points, and points to cells."""
 
 import re
 from collections.abc import Callable
@@ -9,11 +9,11 @@ import numpy as np
 from geodesy.angles import decimal_mark
 from geodesy.errors import GeodesyError, listed, quoted
 from geodesy.files import claims, names
-from geodesy.files.fields import Angle, Cells, Columns, Dialect, Field, Length
-from geodesy.files.header import PARTS, SAMPLE_ROWS, Header
 from geodesy.files.job import Faults, Job, Points
-from geodesy.files.layout import fields_of
-from geodesy.files.notation import PACKINGS
+from geodesy.files.table.fields import Angle, Cells, Columns, Dialect, Field, Length
+from geodesy.files.table.header import PARTS, SAMPLE_ROWS, Header
+from geodesy.files.table.layout import fields_of
+from geodesy.files.table.notation import PACKINGS
 from geodesy.result import ECEF, GEODETIC, TEXT_AXES
 
 # For each column that changes, the columns that take its place: none, one or several.
