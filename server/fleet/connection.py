@@ -85,7 +85,8 @@ class Connection:
             self.start(receiver)
         else:
             self._loading, self._load_s = receiver, now_s + _LOAD_S
-            self.link.hold(True)
+            # One read of its output is let in, since that may show its generation.
+            self.link.hold(bool(data))
             self.link.wake_at(self._load_s)
 
     def start(self, receiver: Receiver) -> None:
@@ -133,6 +134,7 @@ class Connection:
     def on_bytes(self, data: bytes, now_s: float) -> None:
         if not (session := self.session):
             self._early += data
+            self.link.hold(self._loading is not None)
             return
         if self.bridge and not (data := self.bridge.unwrap(data)):
             return
