@@ -84,7 +84,7 @@ class Registry:
         self._roster.offline.pop(name, None)
         entry.identity, entry.connection = identity, connection
         self._greet(entry, address)
-        # If an earlier link's claim is still unanswered, the memory is as old as that link.
+        # An unanswered claim keeps its age, because the node still holds that older link's state.
         claim = self._claims.get(name) or Claim(name, self._latest_fence, now_s + _LATE_S)
         self._claims[name] = replace(claim, token=identity.token, proven=identity.proven)
         connection.close_listeners.append(partial(self._leave, entry))

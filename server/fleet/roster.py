@@ -31,7 +31,7 @@ class Entry:
 
 
 class Roster:
-    """No method visits all the receivers, so a large fleet costs no more than its news."""
+    """No method visits all the receivers. The cost depends only on how many have changed."""
 
     def __init__(self) -> None:
         # In the order of `visited_s`.
