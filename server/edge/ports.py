@@ -6,6 +6,7 @@ import struct
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from math import inf
 from typing import cast
 
 import serialx
@@ -15,9 +16,9 @@ from server.edge.holders import refuse_if_held
 from server.edge.terminal import port_error
 
 # A UART hands over a few bytes at a time, and waking for each few costs more than all the rest of
-# the work. So after a short read the next one waits. At 921,600 baud 1.8 kB gather meanwhile, of
-# the 4 kB that Linux keeps.
-_GATHER_S = 0.02
+# the work. So after a short read the next one waits, and less long while an answer may be coming.
+# The system keeps 4 kB meanwhile, so it never waits for more than half of that.
+_GATHER_S, _IDLE_GATHER_S, _ANSWER_S, _GATHERED_BITS = 0.02, 0.05, 2.0, 20_000
 _SHORT_READ_BYTES = 512
 _DRAIN_S = 10.0
 
@@ -68,6 +69,7 @@ class SerialPort(Port):
     def __init__(self, name: str, baud: int, clock: Clock) -> None:
         super().__init__(name, baud)
         self._clock = clock
+        self._written_s = -inf
 
     @classmethod
     async def open(cls, device: str, baud: int, clock: Clock) -> "SerialPort":
@@ -87,6 +89,10 @@ class SerialPort(Port):
         with suppress(OSError, AssertionError, serialx.SerialException):
             return super().backlog + self._transport.serial.num_unwritten_bytes()
         return super().backlog
+
+    def write(self, data: bytes) -> None:
+        self._written_s = self._clock.monotonic()
+        super().write(data)
 
     async def set_baud(self, baud: int) -> bool:
         """False if the adapter cannot do that speed."""
@@ -120,7 +126,9 @@ class SerialPort(Port):
     def data_received(self, data: bytes) -> None:
         if len(data) < _SHORT_READ_BYTES:
             self._transport.pause_reading()
-            self._clock.call_later(_GATHER_S, self._transport.resume_reading)
+            is_idle = self._clock.monotonic() > self._written_s + _ANSWER_S
+            wait_s = min(_IDLE_GATHER_S if is_idle else _GATHER_S, _GATHERED_BITS / self.baud)
+            self._clock.call_later(wait_s, self._transport.resume_reading)
         self.on_bytes(data)
 
     def connection_lost(self, exc: Exception | None) -> None:
