@@ -1,0 +1,47 @@
+"""A clock for what must cross real ports and threads, where the manual clock would run ahead."""
+
+import asyncio
+import time
+
+from server.clock import Clock
+
+
+class HastyClock(Clock):
+    """Runs `speed` times as fast as the real one, but loses the time that the process is kept
+    waiting, so that a busy machine makes no answer late."""
+
+    _LONGEST_GAP_S = 0.02
+
+    def __init__(self, start, speed=10):
+        self._speed, self._real_s, self._now_s = speed, time.monotonic(), 0.0
+        super().__init__(start)
+
+    def monotonic(self):
+        then_s, self._real_s = self._real_s, time.monotonic()
+        self._now_s += min(self._real_s - then_s, self._LONGEST_GAP_S) * self._speed
+        return self._now_s
+
+    def call_later(self, delay_s, callback):
+        return _Timer(self, self.monotonic() + delay_s, callback)
+
+    def jumps(self):
+        return 0
+
+
+class _Timer:
+    def __init__(self, clock, due_s, callback):
+        self._clock, self._due_s, self._callback = clock, due_s, callback
+        self._wait()
+
+    def cancel(self):
+        self._handle.cancel()
+
+    def _wait(self):
+        left_s = (self._due_s - self._clock.monotonic()) / self._clock._speed
+        self._handle = asyncio.get_running_loop().call_later(min(left_s, 0.015), self._look)
+
+    def _look(self):
+        if self._clock.monotonic() >= self._due_s:
+            self._callback()
+        else:
+            self._wait()
