@@ -37,8 +37,6 @@ async def test_a_fix_from_the_cache_alone(data, program, serve, db, tmp_path):
     sent = b"".join(frame.encode() for frame in van.port.frames(aid.EPH, aid.HUI))
     (observations,) = (data / "history").glob("2020-01-fix/DOUR*")
     misses_m = [dist(fix, DOUR) for fix in fixes_from([sent], observations, program, tmp_path)]
-    print(
-        f"{len(receiver.ephemerides)} ephemerides; {len(misses_m)} fixes, {median(misses_m):.1f} m off."
-    )
+    print(f"{len(misses_m)} fixes, {median(misses_m):.1f} m off (median).")
     assert len(misses_m) == 5
     assert max(misses_m) < 50
