@@ -1,6 +1,7 @@
 """Aiding from a server's GetOnlineData, for `firstfix aid --server`."""
 
 import http.client
+import re
 import urllib.error
 import urllib.request
 from collections import defaultdict
@@ -80,9 +81,11 @@ def snapshot_of(replies: Mapping[Protocol, Reply]) -> Snapshot:
 def fetch(server: str, parameters: Mapping[str, object], clock: Clock) -> Reply:
     """No message quotes the URL, which may hold a token."""
     url, host = _url(server, {**parameters, "tacc": _SERVER_ACCURACY_S})
+    if proxy := _proxy_for(url):
+        host += f" (through the proxy in {proxy})"
     asked_s = clock.elapsed()
     try:
-        with urllib.request.urlopen(url, timeout=_TIMEOUT_S) as response:
+        with urllib.request.build_opener().open(url, timeout=_TIMEOUT_S) as response:
             body = b""
             while len(body) <= _MAX_REPLY_BYTES and (piece := response.read1(16_384)):
                 body += piece
@@ -99,10 +102,14 @@ def fetch(server: str, parameters: Mapping[str, object], clock: Clock) -> Reply:
         raise FirstfixError(f"{host} answered with status {error.code}{said}.") from None
     except (OSError, UnicodeError) as error:
         reason = getattr(error, "reason", None)
+        if refused := re.match(r"Tunnel connection failed: (\d+)", str(reason)):
+            raise FirstfixError(f"{host}: the proxy answered with status {refused[1]}.") from None
         raise FirstfixError(
             f"{host}: {cause_of(reason if isinstance(reason, OSError) else error)}."
         ) from None
-    except (http.client.HTTPException, ValueError):
+    except (http.client.HTTPException, ValueError) as error:
+        if proxy and isinstance(error, http.client.InvalidURL | ValueError):
+            raise FirstfixError(f"{proxy}: give HOST:PORT or http://USER:PASS@HOST:PORT.") from None
         raise FirstfixError(
             f"{host}: its reply is cut short, or is not HTTP. Is that its HTTP port?"
         ) from None
@@ -115,6 +122,14 @@ def fetch(server: str, parameters: Mapping[str, object], clock: Clock) -> Reply:
     return Reply(
         body, _messages(frames), told[0], asked_s + took_s / 2, told[1] + took_s / 2, leaps
     )
+
+
+def _proxy_for(url: str) -> str | None:
+    """The variable's name only, since a malformed value can pass a password off as the host."""
+    parts = urlsplit(url)
+    used = parts.scheme in urllib.request.getproxies()
+    used = used and not urllib.request.proxy_bypass(parts.netloc)
+    return f"{parts.scheme.upper()}_PROXY" if used else None
 
 
 def _url(server: str, parameters: Mapping[str, object]) -> tuple[str, str]:

@@ -9,6 +9,7 @@ from collections import deque
 from typing import Any
 
 from server.config import Address
+from server.config.urls import redacted
 from server.edge.ports import Port
 from server.edge.terminal import DEFAULT_BAUD, PortError
 from server.errors import FirstfixError, printable
@@ -42,7 +43,7 @@ def parse(url: str) -> tuple[Address, str | None]:
     except ValueError:
         pass
     raise FirstfixError(
-        f"{printable(url)} is not like gpsd://127.0.0.1:2947 or gpsd://127.0.0.1:2947/dev/ttyUSB0"
+        f"{redacted(url)} is not like gpsd://127.0.0.1:2947 or gpsd://127.0.0.1:2947/dev/ttyUSB0"
     )
 
 
