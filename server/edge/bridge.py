@@ -85,7 +85,8 @@ def _pipe(clock: Clock, options: Options) -> Pipe:
     from server.edge.cache import Cache
     from server.edge.lean import Lean
     from server.edge.relay import Relay
-    from server.edge.timekeeping import Timekeeper, system_accuracy_s
+    from server.edge.timekeeping import Timekeeper
+    from server.ntp import system_accuracy_s
 
     # The system knows nothing about a clock that --clock has started.
     system = (lambda: None) if clock.trusted else system_accuracy_s

@@ -1,12 +1,9 @@
 """Which time a bridge may believe. A small computer may start in 1970, or at the hour when it
 was last switched off, so its clock counts only if somebody vouches for it and nobody denies it."""
 
-import ctypes
 import logging
-import sys
 from collections.abc import Callable
 from datetime import datetime, timedelta
-from functools import cache
 from typing import Literal, NamedTuple
 
 from server.clock import Clock, Jump
@@ -21,8 +18,6 @@ _SKY_ACCURACY_S = 5.0
 _UNFIXED_HOLDS_S = 10.0
 # A server's message can be this late on a poor link. That is no reason to doubt NTP.
 _LATE_S = 30.0
-# The kernel calls its clock unsynchronised when its bound on the error has grown to 16 s.
-_TIME_ERROR, _UNSYNCHRONISED_S = 5, 16.0
 
 Source = Literal["host", "server", "fix", "receiver"]
 
@@ -39,33 +34,6 @@ class Reading(NamedTuple):
     def sendable(self) -> bool:
         """A receiver is never told the time that it has itself just reported."""
         return self.source != "receiver"
-
-
-class _Timex(ctypes.Structure):
-    """The start of Linux's `struct timex`, with room for the rest."""
-
-    _fields_ = (
-        ("modes", ctypes.c_uint),
-        ("offset", ctypes.c_long),
-        ("freq", ctypes.c_long),
-        ("maxerror", ctypes.c_long),
-        ("rest", ctypes.c_char * 256),
-    )
-
-
-@cache
-def _libc() -> ctypes.CDLL:
-    return ctypes.CDLL(None)
-
-
-def system_accuracy_s() -> float | None:
-    """The kernel's bound on its clock's error, while NTP keeps that clock. Linux only."""
-    if sys.platform != "linux":
-        return None
-    timex = _Timex()
-    state = _libc().adjtimex(ctypes.byref(timex))
-    error_s: float = max(timex.maxerror / 1e6, 0.001)
-    return error_s if 0 <= state < _TIME_ERROR and error_s < _UNSYNCHRONISED_S else None
 
 
 class _Witness(NamedTuple):
