@@ -87,7 +87,10 @@ class Timekeeper:
         if witness := self._witness:
             # A suspend is measured by a clock that counts whole seconds.
             accuracy_s = witness.accuracy_s + 2 * bool(jump.slept_s)
-            self._witness = witness._replace(stands_in=False, accuracy_s=accuracy_s)
+            # Only a step can hide a pause. A suspend that the system reports has been counted.
+            counted = jump.slept_s > 0 and abs(jump.by_s - jump.slept_s) < 1
+            stands_in = witness.stands_in and counted and witness.source != "host"
+            self._witness = witness._replace(stands_in=stands_in, accuracy_s=accuracy_s)
 
     def reading(self) -> Reading | None:
         system_s = self._system()
