@@ -10,8 +10,6 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Protocol
 
-from server.ntp import system_accuracy_s
-
 log = logging.getLogger(__name__)
 
 _LOOK_S = 0.5
@@ -74,6 +72,9 @@ class Clock:
     @property
     def synchronised(self) -> bool:
         """Whether NTP has checked this clock since it was last set."""
+        # Imported late, so that a plain bridge stays small.
+        from server.ntp import system_accuracy_s
+
         return self._start is None and system_accuracy_s() is not None
 
     def now(self) -> datetime:
