@@ -88,7 +88,11 @@ def zipped(members: Members) -> Iterator[bytes]:
                 member = ZipInfo(name)
                 member.compress_type = ZIP_DEFLATED
                 with packed.open(member, "w") as stream:
-                    stream.writelines(blocks)
+                    size = 0
+                    for block in blocks:
+                        if (size := size + stream.write(block)) > MAX_UNPACKED_BYTES:
+                            limit = f"{MAX_UNPACKED_BYTES >> 20:,} MiB"
+                            raise GeodesyError(f"The result would unpack to over {limit}.")
         kept.seek(0)
         yield from iter(partial(kept.read, BLOCK_BYTES), b"")
 

@@ -40,7 +40,10 @@ class Node:
         return "".join(self.texts)
 
     def child(self, name: str) -> "Node | None":
-        return next((node for node in self.children if node.name == name), None)
+        for node in self.children:
+            if node.name == name:
+                return node
+        return None
 
     def text_of(self, name: str) -> str:
         return node.text.strip() if (node := self.child(name)) else ""

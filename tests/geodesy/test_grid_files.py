@@ -80,6 +80,11 @@ def test_a_zones_letter_in_its_own_column(run):
     assert (round(lat("band")), round(lat("hemisphere"))) == (36, -54)
 
 
+def test_a_zone_column_follows_the_grid(run):
+    output = run("zone,easting,northing\n32T,7e5,5e6\n32,7e5,5e6", "UTM:32N", "UTM:33N")[0]
+    assert [row[0] for row in rows(output)] == ["zone", "33N", "33"]
+
+
 def test_geojson_on_a_grid_names_it(run):
     point = {"type": "Point", "coordinates": [1.717921583, 52.657570306]}
     output = run(json.dumps(point), "OSGB36", "EPSG:27700")[0]

@@ -96,9 +96,11 @@ def test_the_geoid_takes_the_change_of_height_and_bounds_hold_their_points(run):
 
 
 def test_a_kmz_keeps_its_other_files_and_is_unpacked_by_name(run):
-    given = zipped({"doc.kml": filled(KML), "files/a.png": b"\x89PNG", "b.KML": filled(KML)})
+    given = zipped(
+        {"doc.kml": filled(KML), "files/": "", "files/a.png": b"\x89PNG", "b.KML": filled(KML)}
+    )
     archive = zipfile.ZipFile(io.BytesIO(run(given)[0]))
-    assert archive.namelist() == ["doc.kml", "files/a.png", "b.KML"]
+    assert archive.namelist() == ["doc.kml", "files/", "files/a.png", "b.KML"]
     assert archive.read("files/a.png") == b"\x89PNG"
     assert_moved(archive.read("b.KML").decode(), KML)
     output, job = run(given, suffix=".kml")

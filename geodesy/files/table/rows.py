@@ -169,33 +169,39 @@ class Table:
         return good, points[:, good], {i: [cells[k] for k in good] for i, cells in given.items()}
 
     def restated(self, given: Columns, place: Place) -> Changes:
-        """Checks the columns that name a datum or a zone. The first kind gets the new datum."""
-        changes, zone = Changes(), self.job.transform.from_system.form.zone or 0
-        for column in self._datums:
-            name, new = self.header.name(column), {}
+        """Checks the columns that name a datum or a zone, and gives them the new one."""
+        changes = Changes()
+        for column in (*self._datums, *self._zones):
+            restate, new = self._datum if column in self._datums else self._zone, {}
             for cell in dict.fromkeys(given[column]):
-                text, label = self.dialect.text(cell), f"C{self.header.label(column)[1:]}"
                 try:
-                    stated = text != name and self.claims.check(
-                        text, label, "datum" not in name.lower()
-                    )
+                    text = restate(self.dialect.text(cell), column)
                 except GeodesyError as error:
                     where = place(given[column].index(cell))
                     raise GeodesyError(f"{where}: {error}", error.field) from None
-                new[cell] = self.dialect.cell(self.claims.restated(text)) if stated else cell
+                new[cell] = self.dialect.cell(text) if text else cell
             changes[column] = [[new[cell] for cell in given[column]]]
-        for column in () if self.job.options.trust_from else self._zones:
-            for cell in dict.fromkeys(given[column]):
-                found = re.fullmatch(r"(\d\d?) ?([C-X]?)", self.dialect.text(cell).upper())
-                is_other_side = found and found[2] not in "S" and (found[2] < "N") != (zone < 0)
-                if found and (int(found[1]) != abs(zone) or is_other_side):
-                    raise GeodesyError(
-                        f"{place(given[column].index(cell))}: The zone is {found[0]}, unlike that "
-                        f"of {self.job.transform.from_system.name}. Convert from UTM without a "
-                        "zone, or use `trust_from` if the file is wrong.",
-                        "from",
-                    )
         return changes
+
+    def _datum(self, text: str, column: int) -> str | None:
+        name, label = self.header.name(column), f"C{self.header.label(column)[1:]}"
+        is_stated = text != name and self.claims.check(text, label, "datum" not in name.lower())
+        return self.claims.restated(text) if is_stated else None
+
+    def _zone(self, text: str, column: int) -> str | None:
+        source, target = self.job.transform.from_system, self.job.transform.to_system
+        old, new = source.form.zone or 0, target.form.zone
+        if not (found := re.fullmatch(r"(\d\d?) ?([C-X]?)", text.upper())):
+            return None
+        # S may be a hemisphere or a band.
+        is_other_side = found[2] not in ("", "S") and (found[2] < "N") != (old < 0)
+        if (int(found[1]) != abs(old) or is_other_side) and not self.job.options.trust_from:
+            raise GeodesyError(
+                f"The zone is {found[0]}, unlike that of {source.name}. Convert from UTM without "
+                "a zone, or use `trust_from` if the file is wrong.",
+                "from",
+            )
+        return f"{abs(new)}{'NS'[new < 0] * bool(found[2])}" if new and new != old else None
 
     def convert(self, points: Points, given: Columns, place: Place) -> Changes:
         changes = self.restated(given, place)

@@ -288,9 +288,11 @@ def _convert_file(
             if kept.tell() > MAX_UNPACKED_BYTES:
                 return Refusal(413, f"The reply is over {MAX_UNPACKED_BYTES >> 20} MiB.", None)
         converted = kept.getvalue()
-    if not job.converted and media_type == "application/x-www-form-urlencoded":
+    # A table with no header, and all on one line, would have only its first point converted.
+    is_flat = kind == "CSV" and re.fullmatch(rb"(?:[^,;|\t\r\n]*+[,;|\t]){4}[^\r\n]*+", body)
+    if media_type == "application/x-www-form-urlencoded" and (is_flat or not job.converted):
         raise GeodesyError(
-            "The body has no points. curl's -d drops the line ends: use --data-binary @FILE."
+            "The body has no rows of points. curl's -d drops line ends: use --data-binary @FILE."
         )
     is_tsv = kind == "CSV" and (wanted == "tsv" or media_type == _TSV)
     content_type = _TSV if is_tsv else MEDIA_TYPES[kind]

@@ -232,6 +232,9 @@ async def test_a_token_is_needed_where_the_operator_says_so(serve, http, db):
 async def test_a_body_that_curl_has_flattened_is_not_sent_back(client, body):
     form = {"Content-Type": "application/x-www-form-urlencoded"}
     assert (await client.post(SWISS, data=body, headers=form)).status == 400
+    assert (
+        await client.post(f"{SWISS}&columns=1,2", data="47,8,a46,7,b", headers=form)
+    ).status == 400
     assert (await client.post(SWISS, data="lat,lon\n47,8\n", headers=form)).status == 200
 
 
