@@ -98,6 +98,14 @@ def screen(
     return withheld
 
 
+def disagreement(record: Ephemeris, witness: Ephemeris) -> str | None:
+    """How two sound records of one satellite differ, if by more than good ones do."""
+    histories = _Histories([])
+    if histories.agree(record, witness):
+        return None
+    return _difference(histories.miss_m(record, witness), witness)
+
+
 def _difference(miss_m: float, witness: Ephemeris) -> str:
     if miss_m == inf:
         return f"its frequency channel is not that of the satellite's record of {witness.epoch}"

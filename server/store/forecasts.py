@@ -132,6 +132,11 @@ def save(db: Database, number: int, result: Result, utc: datetime) -> None:
         alp_files.renew_made(connection, files, dict(result.dropped), utc)
 
 
+def discard(connection: Connection) -> None:
+    """Drop every run, one under way included, since records that went into them are wrong."""
+    connection.execute(table.delete())
+
+
 def _finish(connection: Connection, number: int, **values: object) -> bool:
     """False if another node took this one for dead, and so took the run over."""
     row = table.update().where(table.c.id == number).values(node=None, **values)

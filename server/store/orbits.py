@@ -56,6 +56,19 @@ def known(connection: Connection, keys: Iterable[str]) -> dict[str, tuple[int | 
     }
 
 
+def sources(db: Database, keys: Iterable[str]) -> dict[str, str]:
+    """The feed, file or receivers that each of these records came from."""
+    query = select(table.c.key, table.c.source)
+    with db.read() as connection:
+        rows = (row for batch in _batches(keys) for row in connection.execute(query.where(batch)))
+        return {row.key: row.source for row in rows}
+
+
+def set_source(connection: Connection, keys: Iterable[str], source: str) -> None:
+    for batch in _batches(keys):
+        connection.execute(table.update().where(batch).values(source=source))
+
+
 def prediction_slots(connection: Connection) -> dict[tuple[str, int, float], Prediction]:
     """Each MGA-ANO message, by its satellite and day."""
     stored = (cast(Prediction, record) for _, record, _ in _load(connection, _IS_PREDICTION))
@@ -119,7 +132,7 @@ def insert(
     statement = table.insert().values(stored_at=utc, source=source)
     records = list(verdicts)
     for at in range(0, len(records), _KEYS_AT_ONCE):
-        rows = [_row(r) | {"withheld": verdicts[r]} for r in records[at : at + _KEYS_AT_ONCE]]
+        rows = [row_of(r) | {"withheld": verdicts[r]} for r in records[at : at + _KEYS_AT_ONCE]]
         connection.execute(statement, rows)
 
 
@@ -192,7 +205,7 @@ def _batches(keys: Iterable[str]) -> Iterator[ColumnElement[bool]]:
         yield table.c.key.in_(keys[at : at + _KEYS_AT_ONCE])
 
 
-def _row(record: Record) -> dict[str, object]:
+def row_of(record: Record) -> dict[str, object]:
     return {
         "key": record.key,
         "gnss": record.gnss,
@@ -212,8 +225,16 @@ def _load(
     # In pieces, so that the event loop gets its turns in between.
     rows = connection.execute(query.order_by(c.id)).yield_per(200)
     for key, gnss, kind, svid, epoch, raw, sent, withheld in rows:
-        # A kind that is not known was stored by a newer program that shares the database.
-        if record_type := _TYPES.get((gnss, kind)):
-            # With the table's strings for keys, and not each row's own, it takes half the memory.
-            fields = {name: raw[name] for name in record_type.table.fields}
-            yield key, record_type(svid, GpsTime(epoch), fields, sent and GpsTime(sent)), withheld
+        if record := record_of(gnss, kind, svid, epoch, raw, sent):
+            yield key, record, withheld
+
+
+def record_of(
+    gnss: str, kind: str, svid: int, epoch: int, raw: Mapping[str, int], sent: int | None
+) -> Record | None:
+    """None for a kind that was stored by a newer program that shares the database."""
+    if not (record_type := _TYPES.get((gnss, kind))):
+        return None
+    # With the table's strings for keys, and not each row's own, it takes half the memory.
+    fields = {name: raw[name] for name in record_type.table.fields}
+    return record_type(svid, GpsTime(epoch), fields, GpsTime(sent) if sent else None)
