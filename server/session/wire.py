@@ -25,4 +25,6 @@ class Wire:
         return max(0, min(ahead_s, _MAX_AHEAD_BYTES * _BITS_PER_BYTE / self.baud))
 
     def occupy(self, size: int, now_s: float) -> None:
-        self.ready_s = self.arrival_s(size, now_s) - _LEAD_S
+        start_s = now_s - _LEAD_S
+        start_s = start_s if start_s > self.ready_s else self.ready_s
+        self.ready_s = start_s + size * _BITS_PER_BYTE / self.baud
