@@ -28,6 +28,8 @@ class Outbox:
     passed_on: dict[str, dict[str, Any]] = field(default_factory=dict)
     results: list[Result] = field(default_factory=list)
     progress: list[Progress] = field(default_factory=list)
+    # Set before the commit, so that the node has the answers even if the commit seems to fail.
+    claimed: dict[str, Grant | str] = field(default_factory=dict)
 
 
 @dataclass(slots=True)
@@ -60,6 +62,7 @@ def exchange(db: Database, node: int, outbox: Outbox) -> Inbox:
 
         busy, lost = ownership.store(connection, outbox.updates)
         claimed = ownership.grant(connection, node, outbox.claims, outbox.monotonic())
+        outbox.claimed = claimed
         busy |= wanted - claimed.keys()
         owners = ownership.look_up(connection, outbox.passed_on).items()
         orders = [(row["node"], name, outbox.passed_on[name]) for name, row in owners]

@@ -46,6 +46,8 @@ class Claim:
     # The fence under which the node remembers the receiver, if it does.
     fence: int | None = None
     closed: bool = False
+    # The fence of an earlier grant, if the node never learnt whether that grant was committed.
+    unconfirmed: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,7 +88,8 @@ def grant(
         name, row = claim.receiver, dict(rows[claim.receiver])
         stranger = not claim.proven and row["token"] not in (None, claim.token)
         elsewhere = row["online"] and row["node"] != node
-        moved = row["fence"] != claim.fence
+        retried = (row["node"], row["fence"]) == (node, claim.unconfirmed)
+        moved = row["fence"] != claim.fence and not retried
         late = claim.closed or now_s > claim.late_s
         overtaken = late and moved and (row["fence"] or 0) > claim.known_fence
         if stranger and row["owner"]:
