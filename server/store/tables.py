@@ -176,6 +176,41 @@ receivers = Table(
     Column("problem", String(32)),
 )
 
+# What the harvest knows of a receiver. Times are seconds on the GPS scale.
+harvesters = Table(
+    "harvesters",
+    metadata,
+    Column("id", String(64), primary_key=True),
+    Column("format", Integer, nullable=False),
+    Column("heard", BigInteger),
+    # The bytes that the harvest has cost it, by the hour.
+    Column("spent", JSON, nullable=False),
+    # Whether it was told to send subframes, and has not been told to stop.
+    Column("streaming", Boolean, nullable=False),
+    # When it last gave cause for suspicion, and the latest such causes.
+    Column("suspected", BigInteger),
+    Column("evidence", JSON, nullable=False),
+    Column("barred", Boolean, nullable=False),
+)
+
+# The records that receivers have reported, as in `records`. `token` is a digest.
+reports = Table(
+    "reports",
+    metadata,
+    Column("key", String(32), primary_key=True),
+    Column("receiver", String(64), primary_key=True),
+    Column("format", Integer, nullable=False),
+    Column("token", String(64)),
+    Column("state", String(16), nullable=False, index=True),
+    Column("heard", BigInteger, nullable=False),
+    Column("gnss", String(8), nullable=False),
+    Column("kind", String(16), nullable=False),
+    Column("svid", Integer, nullable=False),
+    Column("epoch", BigInteger, nullable=False),
+    Column("sent", BigInteger),
+    Column("raw", JSON, nullable=False),
+)
+
 commands = Table(
     "commands",
     metadata,

@@ -57,6 +57,12 @@ class AnoStatus(Closed):
     disputed: Annotated[dict[str, str], about("Why a satellite's relayed messages are withheld.")]
 
 
+class Suspect(Closed):
+    receiver: str
+    until: Annotated[Time, about("When it votes again, if it gives no more cause.")]
+    evidence: list[str]
+
+
 class Status(Closed):
     ready: Annotated[bool, about("Whether there are orbits enough for a fix.")]
     problems: list[str]
@@ -72,6 +78,7 @@ class Status(Closed):
     alp: AlpFile | None
     ano: AnoStatus
     links: Annotated[int, about("Gateway links on this node.")]
+    possibly_spoofed: Annotated[tuple[Suspect, ...], about("As the harvest found.")] = ()
 
 
 class FeedRun(Closed):
