@@ -153,7 +153,10 @@ class Registry:
         gps_s = 0 if self._state.snapshot(utc).clock_fault else self._state.gps_now()
         outbox = Outbox(self._clock.monotonic, gps_s, passed_on=self._passed_on)
         asked = [(self._entries[n], c) for n, c in islice(self._claims.items(), _MAX_CLAIMS)]
-        outbox.claims = [replace(c, fence=e.fence, closed=not e.connection) for e, c in asked]
+        outbox.claims = [
+            replace(c, fence=e.fence, closed=not e.connection, unconfirmed=e.unconfirmed)
+            for e, c in asked
+        ]
         outbox.progress = self._rollouts.progress()
         outbox.results, self._results = self._results, []
         if self.error:
@@ -167,6 +170,9 @@ class Registry:
                 outbox.updates[entry.name] = entry.receiver.changes(utc, now_s) | own
             inbox = await asyncio.to_thread(exchange, self._state.db, self._node, outbox)
         except Exception:
+            for entry, _ in asked:
+                if isinstance(grant := outbox.claimed.get(entry.name), Grant):
+                    entry.unconfirmed = None if grant.stale else grant.fence
             for entry in due:
                 entry.receiver.store_again()
             self._results = (outbox.results + self._results)[-_MAX_UNSTORED_RESULTS:]

@@ -26,6 +26,8 @@ class Entry:
     # The fence under which this node owns the receiver, and that of the previous owner.
     fence: int | None = None
     previous_fence: int | None = None
+    # See `Claim.unconfirmed`.
+    unconfirmed: int | None = None
     # When the receiver was last stored, or found to need no storing.
     visited_s: float = 0.0
 

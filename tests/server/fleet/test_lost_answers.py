@@ -3,8 +3,11 @@
 import asyncio
 from types import SimpleNamespace
 
+import pytest
+
 from server.fleet import registry
 from server.store.database import StoreError
+from tests.server.fleet.test_loading import FIRST, written
 from tests.server.fleet.test_rollouts import finished
 from tests.support.fleet import ALP
 from tests.support.nodes import roll_out
@@ -35,3 +38,23 @@ async def test_a_download_offered_while_the_receiver_reconnects_ends(fleet, cloc
     reconnected.set()
     [target] = (await finished(fleet, limit_s=60))["receivers"]
     assert (len(faults), target["state"], receiver.flash.held) == (2, "done", ALP)
+
+
+@pytest.mark.parametrize("known", [True, False])
+async def test_a_grant_whose_answer_is_lost_costs_no_write(fleet, clock, monkeypatch, known):
+    await fleet.store(ALP)
+    if known:
+        await fleet.peer("id=a")
+    await clock.advance(3)
+    exchange, committed = registry.exchange, []
+
+    def fails_at_the_commit(*call):
+        if not committed and exchange(*call).claimed:
+            committed.append(True)
+        raise StoreError("it is away")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(registry, "exchange", fails_at_the_commit)
+        peer = await fleet.peer("id=a", FIRST)
+        await clock.advance(4)
+    assert (committed, (await written(peer, clock))[:4]) == ([True], b"AAAA")
