@@ -6,8 +6,8 @@ The format is told from the content. The result has it too, unless its name asks
     xlsx     sheets, on workbook and table         GPX, KML   maps, on markup
     NMEA     nmea                                  KMZ        maps, on archives
 
-`listing` and `exports` write another format than was read. `claims` checks what a file says of its
-own datum.
+`listing` and `exports` write another format than was read. `claims` and `properties` check what
+else a file says, such as its datum.
 """
 
 import re

@@ -11,9 +11,10 @@ import numpy as np
 
 from geodesy.angles import DEGREE_DECIMALS, METRE_DECIMALS
 from geodesy.errors import GeodesyError, quoted
-from geodesy.files.claims import POSITION_TEXT, Claims, names_a_position, note_left
+from geodesy.files.claims import Claims
 from geodesy.files.job import Floats, Job
 from geodesy.files.jsonstream import JsonStream
+from geodesy.files.properties import Properties
 from geodesy.files.shapes import Position, Shape, type_of
 from geodesy.files.source import Source
 from geodesy.result import GEODETIC
@@ -23,9 +24,6 @@ _BATCH_CHARS = 2**20
 # An outline that ends on the antimeridian is shifted just past it, and is left there: wrapping
 # that one corner would stretch it around the world. No datum shifts a longitude by this much.
 _OVERHANG_DEG = 1
-_KEY = re.compile(r'"([^"\\]{1,40})"\s*:\s*[-\d"]')
-_TEXT = re.compile(r':\s*"([^"]{9,})')
-_MAX_KEYS = 1000
 
 
 def convert_geojson(source: Source, job: Job) -> Iterator[bytes]:
@@ -52,6 +50,8 @@ def _convert_object(stream: JsonStream, writer: "_Writer", separator: bytes) -> 
             members[key] = stream.value()
             if key == "crs":
                 writer.check_crs(members[key])
+            elif key == "coordRefSys":
+                writer.claims.check(members[key].strip('"'), "The coordRefSys member")
             continue
         if box:
             raise GeodesyError(f'line {stream.line}: There is a second "features".', "features")
@@ -136,8 +136,8 @@ class _Writer:
         self._written = False
         self._shapes: list[tuple[Shape, bytes]] = []
         self._positions = self._chars = 0
-        self._claims = Claims(job)
-        self._keys: set[str] = set()
+        self.claims = Claims(job)
+        self._properties = Properties(job, self.claims)
         self._from_degrees = job.transform.from_axes == GEODETIC
         self._to_degrees = job.transform.to_axes == GEODETIC
         # A position has the longitude first, and the easting.
@@ -146,21 +146,11 @@ class _Writer:
     def check_crs(self, crs: str | None) -> None:
         if crs is not None and crs != "null":
             names = re.findall(r'"(?:name|code|href)"\s*:\s*"?([^",}\s][^",}]*)', crs)
-            name = names[-1].strip() if names else crs
-            self._claims.check(name, "The crs member", is_code=True)
+            name = names[-1].strip() if names else crs.strip('"')
+            self.claims.check(name, "The crs member", is_code=True)
             source = self.job.transform.from_system.name
             message = f"Left out the crs member, {quoted(name)}. The input was read as {source}."
             self.job.note("crs_dropped", message)
-
-    def _check_properties(self, shape: Shape) -> None:
-        properties = bytes(shape.members.get("properties", b""))[:4096].decode(errors="replace")
-        if POSITION_TEXT.search(" ".join(_TEXT.findall(properties))):
-            note_left(self.job, "The text of a property", shape.place.split()[1])
-        if len(self._keys) < _MAX_KEYS:
-            for key in [key for key in _KEY.findall(properties) if key not in self._keys]:
-                self._keys.add(key)
-                if names_a_position(key):
-                    note_left(self.job, f"The property {quoted(key)}", shape.place.split()[1])
 
     @property
     def box(self) -> _Box | None:
@@ -186,7 +176,7 @@ class _Writer:
             self.job.reject(", ".join(filter(None, (place, error.field))), error)
             return
         self.check_crs(shape.crs)
-        self._check_properties(shape)
+        self._properties.check(shape)
         self._shapes.append((shape, separator))
         self._positions += len(shape.positions)
         self._chars += len(text)

@@ -58,8 +58,8 @@ _KNOWN = "[A-OQ-Z][A-Z0-9](?:DTM|{})|PUBX,00|{}".format(
 ).encode()
 _SENTENCE = re.compile(rb"\$((?:%s),[ -#%%-)+-~]*)(?:\*([0-9A-Fa-f]{0,2}))?" % _KNOWN)
 _OTHER_POSITION = re.compile(
-    rb"\$(?!(?:%s),)(\w{4,9}),[ -#%%-)+-~]{0,200}?\d,[NSns],[\d.]+,[EWew]\b|!([A-Z]{2}VD[MO]),"
-    % _KNOWN
+    rb"\$(?!(?:%s),)(\w{4,9}),[ -#%%-)+-~]{0,200}?\d,[NSns],[\d.]+,[EWew]\b"
+    rb"|[!$]([A-Z]{2}VD[MO]|PUBX,01)," % _KNOWN
 )
 # Five decimals of a minute, as receivers write them, are 2 cm.
 _MINUTE_DECIMALS = 5

@@ -310,6 +310,22 @@ def test_a_second_position_is_named(table, name, cell, place):
     assert f'"{name}"' in said["columns_unchanged"]
 
 
+@pytest.mark.parametrize(
+    "members",
+    [
+        {"properties": {"x": 451010, "y": 289386}},
+        {"properties": {"shape": "POINT (8 47)"}},
+        {"centre": {"type": "Point", "coordinates": [8, 47]}},
+    ],
+)
+def test_what_a_feature_says_beside_its_geometry(run, members):
+    feature = {"type": "Feature", "geometry": {"type": "Point", "coordinates": [8, 47]}}
+    assert list(notes(run(json.dumps(feature | members))[1])) == ["position_unchanged"]
+    assert not notes(run(json.dumps(feature | {"properties": {"city": "Tokyo"}}))[1])
+    with pytest.raises(GeodesyError, match='property "datum" says "ED50"'):
+        run(json.dumps(feature | {"properties": {"datum": "ED50"}}))
+
+
 def test_a_row_of_totals_is_pointed_out(table):
     _, said = table(["id,lat,lon"], ("a", 1, 2), ("b", 3, 4), ("Total", 4, 6), ("", "", ""))
     assert "Line 4" in said["total_row"]

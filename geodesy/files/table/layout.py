@@ -251,10 +251,15 @@ def _length(header: Header, job: Job, axis: str, column: int) -> Length:
         units += [column + 1] * is_unit
     if not is_height:
         if units and header.axes[-1] == "height" == header.axes[len(header.columns) - 1]:
-            units = [i for i in units if i != header.columns[-1] + 1]
+            for unit in set(units) & {header.columns[-1] + 1}:
+                units.remove(unit)
+                sizes = {names.length_m(text) or 0 for text in header.values(unit)}
+                if any(abs(size - system.form.unit_m) > 1e-5 for size in sizes):
+                    cause = f"The unit in {header.label(unit)} was taken for the height's alone"
+                    job.note("unit_assumed", f"{cause}. The grid's is the {system.form.unit}.")
         return Length(axis, column, unit_m=unit_m, system_m=system.form.unit_m, unit=_first(units))
     if not unit_m and not units and any(map(_FEET_TITLE.search, header.titles)):
-        job.note("feet_assumed", f"As the title says, {header.label(column)} is in feet.")
+        job.note("unit_assumed", f"As the title says, {header.label(column)} is in feet.")
         unit_m = names.FOOT_M
     kinds = _others(header, f"(?:{own}|v|vert)(?:ref|reference|type|datum|mode|system|kind)")
     kind = None if system.vertical or job.transform.to_ecef else _first(kinds)

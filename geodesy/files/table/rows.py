@@ -186,7 +186,12 @@ class Table:
     def _datum(self, text: str, column: int) -> str | None:
         name, label = self.header.name(column), f"C{self.header.label(column)[1:]}"
         is_stated = text != name and self.claims.check(text, label, "datum" not in name.lower())
-        return self.claims.restated(text) if is_stated else None
+        is_new = self.job.transform.from_system.name != self.job.transform.to_system.name
+        return (
+            self.claims.restated(text)
+            if is_stated and (is_new or self.job.options.trust_from)
+            else None
+        )
 
     def _zone(self, text: str, column: int) -> str | None:
         source, target = self.job.transform.from_system, self.job.transform.to_system
