@@ -7,11 +7,9 @@ from functools import lru_cache
 
 from server.aiding.catalog import Catalog, SatelliteId
 from server.aiding.reserve import Reserve
-from server.orbits.ano import is_made_here
 from server.orbits.gnsstime import DAY_S, GpsTime
 from server.orbits.mgaframes import prediction_frame
 from server.orbits.predictions import PREDICTIONS, Prediction
-from server.orbits.readers.capture_mga import prediction_of
 from server.orbits.records import GNSS_LETTERS, LAST_SVID
 from server.ubx import mga
 from server.ubx.framing import FRAME_OVERHEAD, Frame, encode_frame, scan
@@ -54,6 +52,10 @@ def frames_by_day(
 @lru_cache(maxsize=1024)
 def is_made(frame: bytes) -> bool:
     """By its mark, so this holds too for one that was made elsewhere and imported."""
+    # Imported late, since `firstfix aid` loads this module and never asks.
+    from server.orbits.ano import is_made_here
+    from server.orbits.readers.capture_mga import prediction_of
+
     (found,) = scan(frame)
     return isinstance(found, Frame) and is_made_here(prediction_of(found.payload))
 

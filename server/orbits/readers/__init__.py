@@ -6,15 +6,12 @@ from collections.abc import Collection
 from alp import AlpError, AlpFile
 from alp.file import MAGIC
 from server.errors import BadFileError, printable
-from server.orbits.almanacplus import is_made_here
 from server.orbits.gnsstime import GpsTime
 from server.orbits.predictions import MADE_HERE
 from server.orbits.readers.almanacs import SEM_START, YUMA_START, read_sem, read_yuma
 from server.orbits.readers.archives import unpack
-from server.orbits.readers.capture import read_capture
 from server.orbits.readers.reading import Reading, TooManyRecordsError
 from server.orbits.readers.rinex import RINEX_START, read_rinex
-from server.orbits.readers.rtcm import read_rtcm
 from server.orbits.readers.text import decode_lines, head_of
 from server.orbits.records import GNSS_LETTERS
 from server.ubx.framing import SYNC
@@ -49,7 +46,10 @@ def read_file(data: bytes, now: GpsTime, gnss: Collection[str] = tuple(GNSS_LETT
 
 
 def _read_member(data: bytes, now: GpsTime, reading: Reading) -> None:
+    """The binary formats are imported late, so that `firstfix aid` on RINEX does not wait."""
     if data.startswith(MAGIC):
+        from server.orbits.almanacplus import is_made_here
+
         try:
             file = AlpFile(data)
         except AlpError as error:
@@ -69,6 +69,9 @@ def _read_member(data: bytes, now: GpsTime, reading: Reading) -> None:
     elif SEM_START.search(head):
         read_sem(decode_lines(data), now, reading)
     else:
+        from server.orbits.readers.capture import read_capture
+        from server.orbits.readers.rtcm import read_rtcm
+
         # A receiver's log can hold both RTCM and UBX, and the orbits may be in either.
         has_rtcm = read_rtcm(data, now, reading)
         try:
