@@ -16,10 +16,9 @@ NAMES = (
 # These come first, and are rounded one by one while the rest make up for it.
 _ROUNDED_IN_TURN = 12
 _ROUNDS = 3
-# On a high orbit, the best fit can overflow the fields of the first nine, the corrections. So each
-# leans toward zero, and is held at _FULLEST of its field if it still goes further. The weights are
-# the misses that a whole field's change counts as.
-_CORRECTIONS, _FULLEST, _LEAN_M, _HOLD_M = 9, 0.98, 1.0, 1000.0
+# Over a short interval the first nine, the corrections, can trade off until they overflow their
+# fields. So each leans toward zero: filling its field counts as a miss of _LEAN_M.
+_CORRECTIONS, _LEAN_M = 9, 1.0
 
 
 def positions_m(kind: type[KeplerEphemeris], elements: Array, tows_s: Array, dt: Array) -> Array:
@@ -34,20 +33,11 @@ def fit_elements(kind: type[KeplerEphemeris], tows_s: Array, dt: Array, wanted_m
     regular = _first_guess(kind, tows_s, dt, wanted_m)
     fields = [kind.table.fields[name] for name in NAMES[:_CORRECTIONS]]
     full = np.array([field.scale * 2 ** (field.width - 1) for field in fields])
-    held = np.zeros((len(regular), _CORRECTIONS), bool)
-    for done in range(_ROUNDS + _CORRECTIONS):
-        shares = regular[:, :_CORRECTIONS] / full
-        # The first rounds overshoot.
-        over = (abs(shares) > _FULLEST) & ~held & (done >= _ROUNDS)
-        if done >= _ROUNDS and not over.any():
-            break
-        # One at a time, since holding the worst often brings the others back.
-        held |= over & (abs(shares) == (abs(shares) * over).max(1, keepdims=True))
-        weights_m = np.where(held, _HOLD_M, _LEAN_M)
-        holds = (weights_m / full)[..., None] * np.eye(_CORRECTIONS, len(NAMES))
-        excess_m = weights_m * (held * np.sign(shares) * _FULLEST - shares)
+    leans = _LEAN_M / full[:, None] * np.eye(_CORRECTIONS, len(NAMES))
+    for _ in range(_ROUNDS):
         modelled_m, slopes = _model(kind, regular, tows_s, dt)
-        slopes = np.hstack([slopes, holds])
+        slopes = np.hstack([slopes, np.tile(leans, (len(regular), 1, 1))])
+        excess_m = -regular @ leans.T
         misses_m = np.hstack([(wanted_m - modelled_m).reshape(len(regular), -1), excess_m])
         # In reverse order, so that back-substitution meets the elements in the order of NAMES.
         q, r = np.linalg.qr(slopes[..., ::-1])

@@ -17,7 +17,6 @@ _FITTED_S = {
     "gps": (-2 * HOUR_S, 2 * HOUR_S),
     "gal": (-2700, 3 * HOUR_S),
     "bds": (-1800, 7200),
-    "qzss": (-HOUR_S, HOUR_S),
 }
 # Chebyshev's points, which keep the worst miss small: it is at the ends.
 _POINTS = (1 - np.cos(np.linspace(0, np.pi, 13))) / 2

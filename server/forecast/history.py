@@ -15,7 +15,7 @@ from server.orbits.outlook import HISTORY_S, MIN_HISTORY_S
 from server.orbits.records import Ephemeris, Record
 
 # The seconds around its epoch in which a record is at its best.
-_BEST_S = {"gps": (-5400, 5400), "gal": (-600, 7200), "bds": (-600, 3600), "qzss": (-1800, 1800)}
+_BEST_S = {"gps": (-5400, 5400), "gal": (-600, 7200), "bds": (-600, 3600)}
 # One station hears a satellite for about a third of the time.
 _MIN_HOURS = 12
 _MIN_STEADY_S = DAY_S
@@ -25,7 +25,7 @@ _HIGH_ORBIT_SQRT_A = 6000
 _GEOSTATIONARY_RAD = radians(15)
 # From one record to the next, a sound clock's value and its rate change by under half of these.
 _JUMP_M = 6
-_JUMP_M_PER_DAY = {"gps": 8, "gal": 12, "bds": 60, "qzss": 60}
+_JUMP_M_PER_DAY = {"gps": 8, "gal": 12, "bds": 60}
 
 
 @dataclass(frozen=True, slots=True, eq=False)

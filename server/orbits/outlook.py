@@ -17,23 +17,22 @@ from server.orbits.gnsstime import DAY_S, HOUR_S, GpsTime
 from server.orbits.gps import GpsEphemeris
 from server.orbits.kepler import LIGHT_MPS
 from server.orbits.keplerian import KeplerEphemeris
-from server.orbits.qzss import QzssEphemeris
 from server.orbits.records import Ephemeris, Orbit
 
 SatelliteId = tuple[str, int]
 
 EPHEMERIS_TYPES: dict[str, type[KeplerEphemeris]] = {
-    kind.gnss: kind for kind in (GpsEphemeris, GalileoEphemeris, BeidouEphemeris, QzssEphemeris)
+    kind.gnss: kind for kind in (GpsEphemeris, GalileoEphemeris, BeidouEphemeris)
 }
 CONSTELLATIONS = tuple(EPHEMERIS_TYPES)
 # Half of a record's life, so that the one served always has as long again to run.
-SPACING_S = {"gps": 2 * HOUR_S, "gal": 90 * 60, "bds": HOUR_S, "qzss": HOUR_S}
+SPACING_S = {"gps": 2 * HOUR_S, "gal": 90 * 60, "bds": HOUR_S}
 HISTORY_S = 8 * DAY_S
 MIN_HISTORY_S = 36 * HOUR_S
 # No prediction begins later than this after a satellite's last record.
 REACH_S = 14 * DAY_S
 # A range error is weighted by these, squared, along and across the track.
-_SIDEWAYS = {"gps": 1 / 49, "gal": 1 / 61, "bds": 1 / 54, "qzss": 1 / 126}
+_SIDEWAYS = {"gps": 1 / 49, "gal": 1 / 61, "bds": 1 / 54}
 
 _MAGIC = b"FFXP"
 _FORMAT = 1

@@ -43,7 +43,6 @@ class QzssEphemeris(_QzssOrbit, KeplerEphemeris):
     signal = gps.GpsEphemeris.signal
     span_s = HOUR_S, HOUR_S
     issue_fields = gps.GpsEphemeris.issue_fields
-    predicted_issues = gps.GpsEphemeris.predicted_issues
     accuracies_m = gps.URA_NOMINAL_M
 
     def defect(self) -> str | None:

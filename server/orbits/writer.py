@@ -1,4 +1,4 @@
-"""Ephemerides of GPS, Galileo, BeiDou and QZSS as a RINEX 3 navigation file."""
+"""Ephemerides of GPS, Galileo and BeiDou as a RINEX 3 navigation file."""
 
 from collections.abc import Iterable, Iterator
 from datetime import timedelta
@@ -8,7 +8,7 @@ from server.orbits.keplerian import KeplerEphemeris
 from server.orbits.readers.rinex_gps import LNAV
 from server.orbits.readers.rinex_others import BEIDOU, GALILEO
 
-_SHAPES = {"gps": LNAV, "gal": GALILEO, "bds": BEIDOU, "qzss": LNAV}
+_SHAPES = {"gps": LNAV, "gal": GALILEO, "bds": BEIDOU}
 # I/NAV on E1 and E5b, with the clock for that pair.
 _INAV_SOURCES = 0x205
 
@@ -36,8 +36,6 @@ def _lines(record: KeplerEphemeris) -> Iterator[str]:
     if record.gnss == "gal":
         e1, e5b = (raw[f"{band}_invalid"] | raw[f"{band}_health"] << 1 for band in ("e1", "e5b"))
         values |= {"sources": _INAV_SOURCES, "health": e1 | e5b << 6}
-    if record.gnss == "qzss":
-        values["fit"] = raw["long_fit"]
     toc = GPS_EPOCH + timedelta(seconds=toe.nearest(values["toc"]))
     start = f"{record.name} {toc:%Y %m %d %H %M %S}"
     for names in _SHAPES[record.gnss].lines:

@@ -4,7 +4,7 @@ import numpy as np
 
 from server.forecast.ephemerides import outlook_of
 from server.forecast.predictor import predict
-from server.orbits.gnsstime import DAY_S, GpsTime
+from server.orbits.gnsstime import GpsTime
 from server.orbits.readers import read_file
 from server.orbits.records import Ephemeris, distinct
 from server.orbits.screening import screen
@@ -25,18 +25,16 @@ def test_the_manoeuvre_of_g29_is_noticed(data):
     assert "manoeuvred" in forecast.left_out["gps", 29]
 
 
-def test_galileo_beidou_and_qzss_on_the_first_day(data):
-    at, gnss = GpsTime.from_calendar(2023, 1, 1, 14), ["gal", "bds", "qzss"]
+def test_galileo_and_beidou_on_the_first_day(data):
+    at, gnss = GpsTime.from_calendar(2023, 1, 1, 14), ["gal", "bds"]
     records = ephemerides(data.glob("nav/BRDC00IGS_R_202[23]*"), at, gnss)
     outlook = outlook_of(predict(records, (), at, 2))
-    for name, count in zip(gnss, (24, 26, 3), strict=True):
+    for name, count in zip(gnss, (24, 26), strict=True):
         tracks = {svid: track for (own, svid), track in outlook.tracks.items() if own == name}
         later = [r for r in records if r.gnss == name and r.svid in tracks and r.issued > at]
         assert len(tracks) == count
         assert all(np.percentile([tracks[r.svid].miss_m(r) for r in later], [50, 95]) < (1, 3))
         assert not any(tracks[record.svid].contradiction(record) for record in later)
-    # The best fit to J03 overflows crc on the second day.
-    assert outlook.tracks["qzss", 3].valid_until > at + 2 * DAY_S
     assert "geostationary" in outlook.left_out["bds", 1]
     assert "inclined high" in outlook.left_out["bds", 38]
 

@@ -66,7 +66,7 @@ def test_aid_fills_only_the_gaps(firstfix, flown, nav, tmp_path):
         (["--at", "2020-01-01"], "no GPS ephemerides sent before"),
         (["--at", "2026-04-01"], "predictions reach 14 days"),
         (["--at", AT, "--gnss", "gal"], "no Galileo ephemerides"),
-        (["--at", AT, "--gnss", "glo"], "choose from gps, gal, bds, qzss"),
+        (["--at", AT, "--gnss", "glo"], "choose from gps, gal, bds"),
         (["--at", AT, "--days", "15"], "1<=x<=14"),
         (["--at", AT, "--days", "4", "--format", "alp"], "1, 2, 3, 5, 7, 10 or 14 days"),
     ],
