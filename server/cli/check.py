@@ -22,7 +22,7 @@ from server.feeds.sources import is_http, local_path
 from server.links.tls import context_of
 from server.store.database import examine, schemas
 from server.store.engines import file_of, name_of, parse_url
-from server.store.postgresql import home_is_hidden
+from server.store.postgresql import NODE_CONNECTIONS, home_is_hidden
 
 _PROXY_S = 3
 
@@ -97,7 +97,16 @@ def _database(url: str) -> str:
     later = "" if schema == schemas()[0] else f", to be migrated to {schemas()[0]} at the start"
     state = f"schema {schema}{later}" if schema else "will be set up at the first start"
     line = f"Database {name}: {state}."
-    return f"{line}\n{'Warning: ' * link.exposed}{link}" if link else line
+    if not link:
+        return line
+    line += f"\n{'Warning: ' * link.exposed}{link}"
+    if (most := link.connection_limit) is None or most >= NODE_CONNECTIONS:
+        return line
+    cause = f"CONNECTION LIMIT is {most}, and a node uses up to {NODE_CONNECTIONS}"
+    # A node keeps one connection for its lock.
+    if most < 2:
+        raise ConfigError(f"database {name}: its {cause}")
+    return f"{line}\nWarning: The database's {cause}."
 
 
 def _require_writable(name: str, file: Path) -> None:

@@ -1,7 +1,9 @@
 """Connecting to PostgreSQL as it is hosted: behind a pooler, over TLS, with a limited role."""
 
 import os
-from contextlib import closing
+import socket
+import threading
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from ipaddress import ip_address
 from typing import Any
@@ -17,6 +19,14 @@ _TIME_OUTS = (
 )
 # Which of two clients asks when. It is irregular, since a pooler may hand out its servers in turn.
 _TURNS = 0, 0, 1, 0, 1, 1, 0, 1
+# A pooler with no free connection lets a query wait: PgBouncer does so for two minutes.
+_ANSWER_S = 10.0
+NODE_CONNECTIONS = 16
+# -1 stands for no limit, and none binds a superuser.
+_CONNECTION_LIMIT = text(
+    "SELECT least(nullif(rolconnlimit, -1), nullif(datconnlimit, -1)) FROM pg_roles, pg_database"
+    " WHERE rolname = session_user AND datname = current_database() AND NOT rolsuper"
+)
 _DENIED = text(
     "SELECT relname, wanted FROM pg_class, unnest(CASE relkind"
     " WHEN 'S' THEN '{USAGE,SELECT}'::text[] ELSE '{SELECT,INSERT,UPDATE,DELETE}' END) AS wanted"
@@ -37,6 +47,7 @@ class Link:
     encrypted: bool
     remote: bool
     pooled: bool
+    connection_limit: int | None
 
     @property
     def exposed(self) -> bool:
@@ -82,7 +93,8 @@ def link_of(connection: Connection) -> Link:
     # A Unix socket has no address.
     address = driver.info.hostaddr
     remote = bool(address) and not ip_address(address).is_loopback
-    return Link(bool(driver.pgconn.ssl_in_use), remote, _is_pooled(driver))
+    limit = connection.scalar(_CONNECTION_LIMIT)
+    return Link(bool(driver.pgconn.ssl_in_use), remote, _is_pooled(driver), limit)
 
 
 def require_writable(connection: Connection) -> None:
@@ -113,7 +125,28 @@ def _without_home() -> dict[str, str]:
 
 
 def _session(connection: Any) -> int:
-    return int(connection.execute("SELECT pg_backend_pid()", prepare=False).fetchone()[0])
+    """Only the client can limit the wait, since the query has not reached PostgreSQL."""
+    late = threading.Event()
+
+    def give_up() -> None:
+        late.set()
+        with suppress(OSError):
+            line.shutdown(socket.SHUT_RDWR)
+
+    with socket.fromfd(connection.fileno(), socket.AF_INET, socket.SOCK_STREAM) as line:
+        (timer := threading.Timer(_ANSWER_S, give_up)).start()
+        try:
+            return int(connection.execute("SELECT pg_backend_pid()", prepare=False).fetchone()[0])
+        except Exception:
+            if not late.is_set():
+                raise
+        finally:
+            timer.cancel()
+    raise UnfitError(
+        f"no answer within {_ANSWER_S:g} s. If it is behind a pooler, that has no free connection "
+        f"or cannot reach PostgreSQL. PgBouncer's default_pool_size needs {NODE_CONNECTIONS} for "
+        "each node"
+    )
 
 
 def _is_pooled(connection: Any) -> bool:

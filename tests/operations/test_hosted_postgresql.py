@@ -76,6 +76,13 @@ def test_other_pool_modes_are_refused_by_name(postgresql, tmp_path, check, setti
     assert execute(direct, "SELECT to_regclass('records')") == [(None,)]
 
 
+def test_a_pool_that_is_full_is_named_and_not_waited_for(postgresql, tmp_path, check, monkeypatch):
+    monkeypatch.setattr("server.store.postgresql._ANSWER_S", 0.5)
+    with postgresql.pooler(tmp_path, "default_pool_size = 1") as through:
+        code, output = check(through(postgresql.url("postgres")))
+    assert (code, "no free connection" in output) == (1, True), output
+
+
 def test_the_urls_own_options_outrank_our_time_outs(postgresql):
     with closing(Database(f"{postgresql.new_database()}?options=-c%20lock_timeout%3D7s")) as db:
         assert time_outs(db) == ["7s", "1min"]
@@ -111,6 +118,8 @@ def test_check_fails_on_a_database_that_cannot_be_migrated_or_written(postgresql
     fails(limited, 'lacks the right to USAGE on "')
     execute(url, "GRANT ALL ON ALL SEQUENCES IN SCHEMA public TO limited")
     assert check(limited)[0] == 0
+    execute(url, "ALTER ROLE limited CONNECTION LIMIT 5")
+    assert "Warning: The database's CONNECTION LIMIT is 5" in check(limited)[1]
     execute(url, "REVOKE DELETE ON records FROM limited")
     fails(limited, 'lacks the right to DELETE on "records"')
     execute(url, f"ALTER DATABASE {url.rpartition('/')[2]} SET default_transaction_read_only = on")
