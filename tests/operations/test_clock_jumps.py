@@ -9,7 +9,9 @@ from aiohttp import web
 from apscheduler.job import Job
 from apscheduler.schedulers import base
 
+from server.clock import Jump
 from server.config import Feed
+from server.edge.timekeeping import Timekeeper
 from server.feeds import scheduler
 from server.feeds.intake import ingest
 from server.orbits.records import Almanac
@@ -247,3 +249,14 @@ async def test_a_step_from_1970_lists_no_missed_runs(serve, upstream, monkeypatc
     jobs._jobs.wakeup()
     await eventually(lambda: len(listed) >= 3)
     assert max(listed) == 1
+
+
+def test_a_bridge_keeps_the_servers_time_through_a_suspend_but_not_a_step(clock):
+    keeper = Timekeeper(clock, None, lambda: None)
+    keeper.on_server_time(clock.now(), 1)
+    clock.suspend(120)
+    keeper.on_jump(Jump(clock.now(), 120, 120), True)
+    assert keeper.reading().utc == clock.now()
+    clock.step(120)
+    keeper.on_jump(Jump(clock.now(), 120, 0), True)
+    assert keeper.reading() is None

@@ -1,9 +1,12 @@
 """Odd passwords in every setting that takes one. No part of them may reach any output."""
 
+import asyncio
 import json
 import logging
 import random
+import re
 import socket
+from itertools import product
 from urllib.parse import quote
 
 import pytest
@@ -14,6 +17,7 @@ from server.feeds.scheduler import Scheduler
 from server.state import State
 from tests.support.postgresql import PASSWORD
 from tests.support.process import free_port
+from tests.support.proxy import Proxy
 
 ODD = [
     *"[]@:/?#%&={}\\\"' \t\n,;+*$\u00e9\uff20\uff1a\uff0f\uff03\u2100\u202e",
@@ -113,3 +117,48 @@ def test_in_commands(passwords, postgresql, firstfix, db, database_url, monkeypa
                 for name, value in variables.items():
                     context.setenv(name, value)
                 assert_clean(firstfix(*arguments).output, (arguments, variables))
+
+
+async def test_on_the_device(passwords, serve, firstfix, monkeypatch, tmp_path):
+    """The server is real, since it may quote what it was asked."""
+    live, dead = (await serve(access="token")).http, f"127.0.0.1:{free_port()}"
+    aid, file = ["aid", "-o", tmp_path / "out.ubx", "--server"], tmp_path / "token"
+
+    async def once(attempt, tell, *_):
+        tell(await attempt())
+
+    monkeypatch.setattr("server.edge.bridge.persist", once)
+    monkeypatch.setattr("server.cli.bridge.until_stopped", lambda work: work)
+    # Each request would load the system's certificates, and none gets as far as TLS.
+    monkeypatch.setattr("ssl.SSLContext.load_default_certs", lambda *_: None)
+    for password in passwords(1):
+        file.write_text(password)
+        logins = f"me:{password}@{dead}", f"me:{password}\uff20{dead}"
+        commands = [
+            *([*aid, scheme + login] for login in logins for scheme in ("", "https://")),
+            *([*aid, f"http://{host}/?token={password}"] for host in (live, dead)),
+            [*aid, live, "--token", password],
+            [*aid, live, "--token-file", file],
+            *(["bridge", file, "--server", login, "--token", password] for login in logins),
+            ["bridge", file, "--server", f"tcp://{dead}/?token={password}"],
+            ["bridge", f"gpsd://{logins[0]}", "--server", dead],
+            ["doctor", f"gpsd://{logins[1]}"],
+            ["aid", "-o", f"gpsd://{logins[0]}", "--server", dead],
+        ]
+        proxies = [start + login for login in logins for start in ("", "http:/", "socks5://")]
+        for arguments, proxy in [*product(commands, [""]), *product([[*aid, live]], proxies)]:
+            monkeypatch.setenv("http_proxy", proxy)
+            result = await asyncio.to_thread(firstfix, *arguments)
+            assert_clean(result.output, (arguments, proxy))
+            assert "HTTP_PROXY" in result.output or not proxy
+
+
+async def test_aid_names_a_proxy_that_refuses(firstfix, monkeypatch, tmp_path):
+    async with Proxy() as proxy:
+        proxy.refusal = 407
+        for scheme in "http", "https":
+            monkeypatch.setenv(f"{scheme}_proxy", f"me:{WORDS[0]}@{proxy.address}")
+            arguments = "aid", "-o", tmp_path / "out", "--server", f"{scheme}://{proxy.address}"
+            output = (await asyncio.to_thread(firstfix, *arguments)).output
+            assert_clean(output, scheme)
+            assert re.search(f"proxy in {scheme.upper()}_PROXY.*status 407", output), output
