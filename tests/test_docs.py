@@ -27,7 +27,7 @@ NOON = GpsTime.from_calendar(2023, 1, 1, 12)
 # predict from. Their options are checked.
 NOT_RUN = re.compile(
     r"firstfix (serve|bridge|flash|simulate)|/dev/tty|postgresql:|\bjq\b|\bnc\b|sudo"
-    r"|history/|made_14d"
+    r"|history/|made_14d|gpsd://"
 )
 
 
