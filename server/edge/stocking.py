@@ -78,10 +78,10 @@ class Download:
             log.warning("What the server sent for the cache is ignored: %s.", error)
             return None
         self._cache.put(SERVER, fetched)
-        log.info(
-            "Cached %d days of predictions for %d satellites, in %s bytes.",
-            *(fetched.days, len(fetched.outlook.tracks), f"{size:,}"),
-        )
+        if count := len(fetched.outlook.tracks):
+            log.info("Cached %d days of predictions for %d satellites.", fetched.days, count)
+        else:
+            log.warning("Cached almanacs alone, since the server has no predictions yet.")
         return None
 
     def _sound(self, held: Provisions) -> Provisions:
