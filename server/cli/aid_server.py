@@ -44,8 +44,6 @@ def aid_from_server(
     name = str(output)
     device = name.replace(":/", "://", 1) if gpsd.is_url(name) else port_at(output, 1)
     if not device:
-        if name.startswith("/dev/tty") and not output.exists():
-            raise FirstfixError(f"{printable(name)}: there is no such port. Is it plugged in?")
         reply = fetched(form or ("aid" if gnss == ["gps"] else "mga"))
         write_output(output, reply.body)
         tell(output, f"time and {len(reply.messages.ephemerides)} ephemerides", [], err=True)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 # Resolving the second would replace the file that standard output is appended to.
 _STANDARD_OUTPUT = "-", "/dev/stdout"
+_PORT_NAMES = "/dev/tty", "/dev/serial", "/dev/cu.", "/dev/gnss", "/dev/gps"
 # A port has no end. In this time a receiver that is set to report its orbits has sent them.
 _PORT_INPUT_S = 10.0
 _PORT_QUIET_S = 2.0
@@ -32,6 +33,9 @@ def port_at(path: Path | None, descriptor: int | None = None) -> str | None:
         if sys.platform == "win32" or not os.isatty(descriptor):
             return None
         path = Path(os.ttyname(descriptor))
+    if path and str(path).startswith(_PORT_NAMES) and not os.path.exists(path):
+        # Root would otherwise make a file of that name, and report success.
+        raise FirstfixError(f"{shown(path)}: there is no such port. Is it plugged in?")
     if path is None or not (sys.platform == "win32" or os.path.exists(path)) or path.is_file():
         return None
     from server.edge.terminal import is_port

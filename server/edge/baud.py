@@ -14,7 +14,7 @@ SPEEDS = 9600, 38400, 115200, 4800, 19200, 57600, 230400, 460800, 921600
 _LISTEN_S = 1.2
 # So many bytes hold a whole message, if the speed is right.
 _ENOUGH_BYTES = 2500
-_POLL = encode_frame(mon.VER.key, b"")
+POLL = encode_frame(mon.VER.key, b"")
 
 
 class Sweep(NamedTuple):
@@ -27,7 +27,7 @@ class Sweep(NamedTuple):
 def is_real(packet: Packet) -> bool:
     """Noise passes a sentence's one-byte checksum now and then, and an echo passes any."""
     if isinstance(packet, Frame):
-        return packet.encode() != _POLL
+        return packet.encode() != POLL
     return len(packet.body) > 5 and packet.body[:4].isalpha()
 
 
@@ -64,7 +64,7 @@ async def _listen(port: SerialPort, clock: Clock, poll: bool) -> tuple[bool, byt
 
     port.on_bytes = on_bytes
     if poll:
-        port.write(_POLL)
+        port.write(POLL)
     try:
         await clock.sleep(_LISTEN_S, done)
     finally:

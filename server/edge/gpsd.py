@@ -157,6 +157,10 @@ class GpsdPort(Port):
                 self._complain(f"gpsd says: {printable(str(report['message']))}")
                 if "No such device" in report["message"]:
                     self.end("gpsd has lost the receiver")
+                elif "Invalid DEVICE" in report["message"]:
+                    # Every other answer to a write ends with a report of the device.
+                    self._unanswered.clear()
+                    self._send_next()
         except (ValueError, TypeError, LookupError, RecursionError):
             self._complain("gpsd sent a line that cannot be read.")
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from server.clock import Clock, Timer
-from server.edge.baud import is_real
+from server.edge.baud import POLL, is_real
 from server.edge.ports import Port, SerialPort
 from server.edge.serverlink import ServerLink
 from server.links.channel import Kind
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 _TICK_S = 1.0
 # With this much waiting for the port, the server or the sharing program has to wait too.
 _SERVER_BACKLOG_BYTES, _SHARE_BACKLOG_BYTES = 8192, 512
+# A port that is this far behind takes nothing any more, and what is written to it is dropped.
+_STUCK_BYTES = 2**19
 # With --baud auto, the speed is sought again after so many seconds of noise, or of silence.
 _NOISY_S, _SILENT_S = 3, 30
 
@@ -64,7 +66,7 @@ class Pipe:
             self._timer = self._clock.call_later(_TICK_S, self.tick)
 
     def write(self, data: bytes) -> None:
-        if self.port:
+        if self.port and self.port.backlog < _STUCK_BYTES:
             self.port.write(data)
 
     def on_receiver_bytes(self, data: bytes) -> None:
@@ -105,5 +107,7 @@ class Pipe:
                 self._noisy_s += self._heard
                 self._silent_s += 1
             self._heard = self._understood = False
+            if self._silent_s == _SILENT_S - _NOISY_S and not self._noisy_s:
+                port.write(POLL)  # a receiver may have been told to say nothing unasked
             if self._noisy_s >= _NOISY_S or self._silent_s >= _SILENT_S:
                 port.end(f"the receiver is no longer understood at {port.baud} baud")

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 PATIENCE_S = 2.0
 # While there is no fix, new ephemerides are sent as the old ones expire.
-_REFRESH_S = 600.0
+_REFRESH_S = 30.0
 # The position may be in a local datum.
 _PLACE_ACCURACY_M = 3000.0
 

@@ -8,7 +8,6 @@ from math import inf
 
 from server.aiding import mga as mga_builder
 from server.aiding.provisions import MAX_BYTES, Place, Provisions
-from server.aiding.reserve import withdrawals
 from server.edge.cache import RECEIVER, SERVER, Cache
 from server.edge.timekeeping import Reading, Timekeeper
 from server.errors import BadFileError, LinkError
@@ -175,12 +174,17 @@ class Gleaner:
         except BadFileError:
             return
         if stock := cache.held.get(SERVER):
-            ephemerides = (
-                r for r in found.records if isinstance(r, Ephemeris) and _is_current(r, now)
-            )
-            if reasons := withdrawals(stock.outlook, ephemerides, now):
-                log.info("%d predictions are dropped, as the broadcast differs.", len(reasons))
-                cache.put(SERVER, stock.without([svid for _, svid in reasons]))
+            belied = {
+                record.svid
+                for record in found.records
+                if isinstance(record, Ephemeris)
+                and _is_current(record, now)
+                and (track := stock.outlook.tracks.get((record.gnss, record.svid)))
+                and track.contradiction(record)
+            }
+            if belied:
+                log.info("%d predictions are dropped, as the broadcast differs.", len(belied))
+                cache.put(SERVER, stock.without(belied))
         cache.put(RECEIVER, self._with(found.records, now), write=False)
         self._unsaved = True
 

@@ -217,8 +217,11 @@ async def test_a_prediction_that_the_receivers_own_orbit_belies_is_dropped(clock
     while not receiver.has_fix:
         receiver.epoch()
     ill = replace(sky.SKY.ephemeris(3, sky.toe(2), health=63), sent=sky.NOW.plus(60))
-    how, words = ill.words()
-    receiver.receive(aid.EPH.encode(svid=3, how=how, words=words), sky.NOW)
+    # A new upload has a slightly earlier toe, which here is before the cache's first.
+    sound = replace(sky.SKY.ephemeris(4, sky.toe(2).plus(-16)), sent=sky.NOW.plus(60))
+    for record in ill, sound:
+        how, words = record.words()
+        receiver.receive(aid.EPH.encode(svid=record.svid, how=how, words=words), sky.NOW)
     async with Vehicle(clock, None, receiver, cache=cache):
         await clock.advance(80)
     assert len(held(cache).outlook.tracks) == 30

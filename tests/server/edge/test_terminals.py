@@ -4,6 +4,7 @@ import fcntl
 import os
 import select
 import signal
+import socket
 import subprocess
 import sys
 import termios
@@ -126,3 +127,18 @@ def test_a_port_that_another_process_holds_is_refused_and_left_alone(firstfix, p
 
 def test_a_device_that_is_no_terminal_is_still_written_as_it_is(firstfix, orbits):
     assert firstfix("aid", orbits, *AT, "-o", os.devnull, "--baud", 1200).exit_code == 0
+
+
+def test_a_port_that_is_unplugged_does_not_become_a_file(firstfix, orbits, tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "_PORT_NAMES", (f"{tmp_path}/tty",))
+    result = firstfix("aid", orbits, *AT, "-o", tmp_path / "ttyUSB0")
+    assert (result.exit_code, "Is it plugged in?" in result.stderr) == (1, True)
+    assert not (tmp_path / "ttyUSB0").exists()
+
+
+def test_the_bridge_refuses_a_held_port_at_once(pty):
+    fcntl.flock(pty.slave, fcntl.LOCK_EX)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        command = [*PROGRAM, "bridge", pty.path, "--server", f"127.0.0.1:{server.getsockname()[1]}"]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert (done.returncode, "gpsd://" in done.stderr, "--share" in done.stderr) == (1, True, True)
