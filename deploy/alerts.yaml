@@ -82,6 +82,11 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value }} receivers have a problem, or did not take their aiding."
+      - alert: FirstfixReceiverPossiblySpoofed
+        expr: max(firstfix_receivers_possibly_spoofed) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value }} receivers may be spoofed. See: firstfix harvest list"
       - alert: FirstfixRolloutHalted
         expr: max(firstfix_rollouts{state="halted"}) > 0
         labels: {severity: warning}

@@ -12,10 +12,10 @@ from server.config import Settings
 from server.orbits.gnsstime import DAY_S, HOUR_S, GpsTime, LeapTable
 from server.orbits.predictions import MADE_HERE, PREDICTIONS, Prediction
 from server.orbits.records import FRESH_S, Ephemeris
-from server.store import alp_files, forecasts, orbits
+from server.store import alp_files, forecasts, harvest, orbits
 from server.store.database import Database
 
-TOPICS = orbits.TOPIC, alp_files.TOPIC, forecasts.TOPIC
+TOPICS = orbits.TOPIC, alp_files.TOPIC, forecasts.TOPIC, harvest.TOPIC, harvest.REMOVALS
 # Files expire, and records grow too old to judge by, with no change to the database.
 _REVIEW_S = 60
 # No ephemeris is sent longer than this before its epoch.
@@ -32,6 +32,8 @@ class Holdings:
     reserve: Reserve = NO_RESERVE
     run: forecasts.Run | None = None
     failure: forecasts.Failure | None = None
+    # The receivers that the harvest has had cause to suspect, or that were removed from it.
+    distrusted: tuple[harvest.Standing, ...] = ()
     _files: tuple[StoredFile, ...] = ()
     # The records that have been compared with the predictions of `run`.
     _compared: frozenset[Ephemeris] = frozenset()
@@ -47,13 +49,18 @@ class Holdings:
     def predicting(self) -> bool:
         return bool(self.settings.predicted_max_age_h or self.settings.make_offline)
 
+    def suspects(self, now: GpsTime) -> list[harvest.Standing]:
+        return [standing for standing in self.distrusted if standing.is_suspect(now)]
+
     def is_stale(self, changed: Collection[str], now: GpsTime) -> bool:
         current = self._reviewed_for <= now < self._review_at
         return not current or any(topic in changed for topic in TOPICS)
 
     def renewed(self, db: Database, changed: Collection[str], now: GpsTime) -> "Holdings":
         new = self
-        if abs(now - self._loaded_for) > HOUR_S:
+        if harvest.TOPIC in changed:
+            new = replace(new, distrusted=harvest.load_distrusted(db))
+        if abs(now - self._loaded_for) > HOUR_S or harvest.REMOVALS in changed:
             new = replace(new, catalog=orbits.load_catalog(db, now), _loaded_for=now)
         elif orbits.TOPIC in changed:
             new = replace(new, catalog=orbits.load_catalog(db, now, self.catalog))

@@ -15,6 +15,7 @@ from server.orbits.gnsstime import HOUR_S, GpsTime, format_utc
 from server.orbits.outlook import MIN_HISTORY_S
 from server.orbits.records import GNSS_LETTERS, GNSS_TITLES, satellite_name
 from server.store.forecasts import Failure
+from server.store.harvest import SUSPECT_S
 
 # With working feeds, a satellite or two may be predicted for a while.
 _USUAL_SHARE = 1 / 4
@@ -33,6 +34,16 @@ def describe(held: Holdings, snapshot: Snapshot, utc: datetime) -> dict[str, Any
         "made_here": sum(map(is_made, snapshot.ano.values())),
         "disputed": _by_name(held.reserve.disputed_ano),
     }
+    status["possibly_spoofed"] = [
+        {
+            "receiver": suspect.id,
+            "until": format_utc(
+                snapshot.leaps.to_utc(GpsTime((suspect.suspected or 0) + SUSPECT_S))
+            ),
+            "evidence": suspect.evidence,
+        }
+        for suspect in held.suspects(now)
+    ]
     return status
 
 
@@ -105,6 +116,11 @@ def _warnings(held: Holdings, snapshot: Snapshot, now: GpsTime) -> Iterator[str]
             f"Running on predictions: {', '.join(shares.values())} ephemerides are predicted, "
             f"for about {left_h:.1f} h more. Check the feeds, or import a newer file."
         )
+    suspects = held.suspects(now)
+    for suspect in suspects[:_MAX_NAMED]:
+        yield f"{suspect.id} may be spoofed, and does not vote: {suspect.evidence[-1]}."
+    if len(suspects) > _MAX_NAMED:
+        yield f"{len(suspects)} receivers may be spoofed. See: firstfix harvest list"
     if held.failure:
         yield _failed(held.failure)
     if held.settings.make_offline and held.run and held.run.notes.offline:

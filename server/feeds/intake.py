@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 
 from server.aiding.almanacplus import SYNTHETIC_MARK, require_current
 from server.aiding.clockcheck import time_for_weeks
+from server.aiding.evidence import UNFORESEEN
 from server.errors import BadFileError
 from server.orbits.ano import is_made_here
 from server.orbits.gnsstime import LeapTable
@@ -17,7 +18,7 @@ from server.orbits.readers import read_file
 from server.orbits.readers.reading import Reading
 from server.orbits.records import Ephemeris, Record, distinct
 from server.orbits.screening import FAR_REACH_S, REACH_S, explain, screen
-from server.store import orbits
+from server.store import harvest, orbits
 from server.store.alp_files import add_file
 from server.store.database import Database
 
@@ -62,7 +63,8 @@ def ingest_reading(db: Database, reading: Reading, source: str, utc: datetime) -
 
 def prune(db: Database, utc: datetime) -> None:
     """Remove what is too old to be served or to be compared with new records in screening."""
-    orbits.prune_records(db, LeapTable().to_gps(utc))
+    orbits.prune_records(db, now := LeapTable().to_gps(utc))
+    harvest.prune(db, now)
 
 
 def add_records(db: Database, records: Sequence[Record], source: str, utc: datetime) -> Added:
@@ -80,8 +82,9 @@ def add_records(db: Database, records: Sequence[Record], source: str, utc: datet
             known = orbits.known(connection, given)
             news = _news(connection, given, known)
             new = sum(record.key not in known for record in news)
-            _screen_and_store(connection, news, source, utc)
+            screen_and_store(connection, news, source, utc)
             known = orbits.known(connection, given)
+    harvest.hand_over(db, given, source)
     return Added(new, {given[key]: why for key, (_, why) in known.items() if why})
 
 
@@ -112,9 +115,10 @@ def _rank(message: Prediction) -> tuple[bool, float]:
     return not is_made_here(message), message.sent or 0
 
 
-def _screen_and_store(
+def screen_and_store(
     connection: Connection, news: list[Record], source: str, utc: datetime
 ) -> None:
+    """Call it in a transaction on the topic of the orbits."""
     # A node loads only rows that it has not seen. So a changed record is deleted and inserted anew.
     replaced = [record.key for record in news]
     if slots := {(r.gnss, r.svid, r.epoch): r for r in news if isinstance(r, Prediction)}:
@@ -127,14 +131,16 @@ def _screen_and_store(
     for record in news:
         if isinstance(record, Ephemeris):
             by_gnss[record.gnss].append(record)
-    for ephemerides in by_gnss.values():
-        verdicts |= _screen_among_stored(connection, ephemerides)
+    for gnss, ephemerides in by_gnss.items():
+        epochs = [record.epoch for record in ephemerides]
+        verdicts |= screen_among_stored(connection, gnss, epochs, ephemerides)
     orbits.insert(connection, {record: verdicts.get(record) for record in news}, source, utc)
 
 
-def _screen_among_stored(connection: Connection, news: list[Ephemeris]) -> dict[Record, str]:
-    """Screen one constellation's new records, and revise the verdicts on stored ones nearby."""
-    gnss, epochs = news[0].gnss, [record.epoch for record in news]
+def screen_among_stored(
+    connection: Connection, gnss: str, epochs: Sequence[float], news: Sequence[Ephemeris] = ()
+) -> dict[Record, str]:
+    """Screen one constellation's new records, and revise the verdicts on those near `epochs`."""
 
     def distant(record: Ephemeris) -> list[Ephemeris]:
         span = record.epoch - FAR_REACH_S, record.epoch + FAR_REACH_S
@@ -148,6 +154,8 @@ def _screen_among_stored(connection: Connection, news: list[Ephemeris]) -> dict[
     stored = orbits.ephemerides(connection, gnss, start - reach_s, end + reach_s)
     withheld = screen([*stored, *news], distant)
     for record, verdict in stored.items():
+        if verdict and verdict.startswith(UNFORESEEN):
+            continue
         if start <= record.epoch <= end and withheld.get(record) != verdict:
             orbits.set_verdict(connection, record.key, withheld.get(record))
     return withheld

@@ -140,7 +140,7 @@ class Gleaner:
         haul.heard = True
         if frame.key not in subframes.KEYS:
             haul.size += size * (now_s < self._answers_s)
-            self._keep(haul, _answered(frame, now))
+            self._keep(haul, answered(frame, now))
             return
         self.subframe_s = now_s
         haul.size += size * (self.streaming or now_s < self._told_s + _DRAIN_S)
@@ -193,7 +193,7 @@ class Gleaner:
         session.asking.ask(Question(frame, done, "harvest", tries=_TRIES), first=not on)
 
 
-def _answered(frame: Frame, now: GpsTime) -> list[Report]:
+def answered(frame: Frame, now: GpsTime) -> list[Report]:
     reading = Reading()
     if len(frame.payload) > aid.ABSENT_SIZE:
         with suppress(BadFileError):

@@ -1,12 +1,15 @@
 """Health checks, the status and the feeds."""
 
+import asyncio
 from math import ceil
 
 from aiohttp import web
 
 from server.aiding.report import problem
+from server.config.harvest import HARVEST
 from server.errors import printable
 from server.feeds.scheduler import TooSoonError
+from server.fleet import harvest_runs
 from server.web.context import SERVICES, Services, admin_only
 from server.web.problems import ProblemError
 
@@ -34,13 +37,16 @@ async def status(request: web.Request, services: Services) -> web.Response:
 @routes.get("/v1/feeds")
 @admin_only
 async def feeds(request: web.Request, services: Services) -> web.Response:
-    return web.json_response({"feeds": await services.scheduler.describe()})
+    harvest = await asyncio.to_thread(harvest_runs.describe, services.state)
+    return web.json_response({"feeds": await services.scheduler.describe() + harvest})
 
 
 @routes.post("/v1/feeds/{name}/run")
 @admin_only
 async def run_feed(request: web.Request, services: Services) -> web.Response:
     name, scheduler = request.match_info["name"], services.scheduler
+    if name == HARVEST and services.settings.harvest:
+        raise ProblemError(409, "The harvest asks receivers by itself whenever orbits are lacking.")
     if name not in scheduler.feeds:
         raise ProblemError(404, f'There is no feed named "{printable(name)}".', "name")
     if not scheduler.fetching:

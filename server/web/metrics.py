@@ -17,6 +17,7 @@ from prometheus_client.core import (
 
 from server.aiding.almanacplus import TURNED_OFF
 from server.aiding.catalog import WINDOW_S
+from server.config.harvest import HARVEST
 from server.holdings import Holdings
 from server.orbits.gnsstime import GpsTime
 from server.orbits.outlook import CONSTELLATIONS
@@ -121,6 +122,8 @@ class Metrics:
             if issued:
                 ages_s[gnss] = max(0, now - max(issued))
         yield counts
+        meaning = "Receivers that the harvest suspects of being spoofed."
+        yield _gauge("receivers_possibly_spoofed", meaning, len(state.holdings.suspects(now)))
         meaning = "Since the newest sound ephemeris was broadcast."
         yield _gauges("ephemeris_age_seconds", meaning, "gnss", ages_s)
         if any(stored.withdrawn != TURNED_OFF for stored in state.shelf.files):
@@ -151,7 +154,9 @@ class Metrics:
         yield _gauges("prediction_error_meters", meaning, "gnss", errors_m)
 
     def _of_the_feeds(self, figures: Figures) -> Iterator[Metric]:
-        names, utc = self._services.scheduler.feeds, self._services.state.clock.now()
+        services = self._services
+        names = [*services.scheduler.feeds, *[HARVEST] * bool(services.settings.harvest)]
+        utc = services.state.clock.now()
         failures = {name: figures.feed_failures.get(name, 0) for name in names}
         yield _gauges("feed_failures", "Runs begun since the last success.", "feed", failures)
         ages_s = {

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from aiohttp import web
@@ -11,6 +11,8 @@ from geodesy import GeodesyError
 from geodesy.angles import parse_angle
 from geodesy.documents import describe_system
 from geodesy.systems import get_system, search_systems
+from server.store import orbits
+from server.store.database import StoreError
 from server.store.receivers import count_receivers
 from server.web import inputs
 from server.web.context import Services, admin_only
@@ -35,7 +37,14 @@ async def fleet(request: web.Request, services: Services) -> web.Response:
 async def timeline(request: web.Request, services: Services) -> web.Response:
     state = services.state
     utc = state.clock.now()
-    drawn = await asyncio.to_thread(satellites.timeline, state.catalog, state.snapshot(utc), utc)
+    catalog, snapshot = state.catalog, state.snapshot(utc)
+    keys = [one.ephemeris.key for one in snapshot.satellites if one.ephemeris]
+    sources: dict[str, str] = {}
+    # The rest of the page needs no database.
+    if not state.database_error:
+        with suppress(StoreError):
+            sources = await asyncio.to_thread(orbits.sources, state.db, keys)
+    drawn = await asyncio.to_thread(satellites.timeline, catalog, snapshot, utc, sources)
     return web.json_response(drawn)
 
 

@@ -1,6 +1,6 @@
 """The satellites as the dashboard draws them: along time, and across the sky."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from math import atan2, cos, degrees, radians, sin
 from typing import Any
@@ -20,7 +20,9 @@ _MAX_WITHHELD_EACH = 24
 _NORMAL_OFFSET_M = 42_698.0
 
 
-def timeline(catalog: Catalog, snapshot: Snapshot, utc: datetime) -> dict[str, Any]:
+def timeline(
+    catalog: Catalog, snapshot: Snapshot, utc: datetime, sources: Mapping[str, str] | None = None
+) -> dict[str, Any]:
     """Spans are in seconds from now. Those of sound records are merged, as Galileo has many."""
     now = catalog.leaps.to_gps(utc)
     chosen = {satellite.id: satellite for satellite in snapshot.satellites}
@@ -41,6 +43,7 @@ def timeline(catalog: Catalog, snapshot: Snapshot, utc: datetime) -> dict[str, A
             "satellite": satellite_name(*satellite),
             "served": span(served) if served else None,
             "predicted": satellite in snapshot.predicted,
+            "source": sources.get(served.key) if served and sources else None,
             "has_prediction": satellite in snapshot.reserve.outlook.tracks,
             "reserve": reserve(choice) if choice else None,
             "served_until": when(served.valid_until) if served else None,

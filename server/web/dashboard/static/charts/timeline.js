@@ -41,7 +41,7 @@ export function timeline({ time, span: [first, last] }, satellites) {
       one.valid.map((span) => bar("valid", span)),
       one.unhealthy.map((span) => bar("unhealthy", span)),
       one.reserve && bar("reserve", one.reserve),
-      one.served && bar(one.predicted ? "predicted" : "served", one.served),
+      one.served && bar(one.predicted ? "predicted" : "served", one.served, one.source),
       one.withheld.map(({ span, reason }) => bar("withheld", span, reason)),
     ];
     return h(

@@ -126,7 +126,7 @@ function feedTable(feeds, run) {
       "Last result": lastResult,
       "Last run": (feed) => moment(feed.runs[0]?.started),
       "Next run": (feed) => (feed.next_run ? moment(feed.next_run) : muted("Fetching is off")),
-      "": (feed) => feed.next_run && button(feed),
+      "": (feed) => feed.next_run && feed.urls.length > 0 && button(feed),
     },
     (feed) => feed.name,
   );

@@ -18,7 +18,7 @@ export function satellites(parameters) {
     lon: parameters.lon ?? GREENWICH.lon,
   };
   const [lat, lon] = [view.lat, view.lon].map((value) => input({ value, required: true }));
-  const [validity, sky, withheld, compared, leftOut] = Array.from({ length: 5 }, () => h("div"));
+  const [validity, sky, withheld, compared, leftOut, sources] = Array.from({ length: 6 }, () => h("div"));
   const getSky = latestOnly(get);
   let [drawn, seen, prediction, records, offset] = [null, null, null, [], 0];
 
@@ -42,6 +42,7 @@ export function satellites(parameters) {
         drawTimeline();
         drawSky();
         drawPredictions();
+        drawSources();
       };
       const count = `${one.satellites.filter((satellite) => satellite.served).length}/${one.satellites.length}`;
       return h(
@@ -55,6 +56,20 @@ export function satellites(parameters) {
       validity,
       h("div.tabs", { role: "group", "aria-label": "Constellation" }, stored().map(tab)),
       timeline(drawn, chosen.satellites),
+    );
+  }
+
+  function drawSources() {
+    const served = constellation()?.satellites.filter((one) => one.served) ?? [];
+    const bySource = Map.groupBy(served, (one) =>
+      one.predicted ? "Predicted here" : (one.source ?? "Unknown for now"),
+    );
+    const item = ([source, some]) =>
+      h("li", h("strong", source), h("p", some.map((one) => one.satellite).join(" ")));
+    const none = "The feed, file or receivers behind each served ephemeris are listed here.";
+    show(
+      sources,
+      served.length ? h("ul.records", [...bySource].map(item)) : empty("Nothing is served", none),
     );
   }
 
@@ -129,6 +144,7 @@ export function satellites(parameters) {
     drawTimeline();
     drawSky();
     drawPredictions();
+    drawSources();
     drawWithheld(offset);
   }
 
@@ -148,6 +164,7 @@ export function satellites(parameters) {
       h(
         "div.stack",
         card("Sky", position, sky),
+        card("Where the served records came from", sources),
         card("Not predicted", leftOut),
         card("Withheld records", withheld),
       ),
