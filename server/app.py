@@ -12,8 +12,10 @@ from server.config.exposure import check_ports, opening
 from server.config.settings import OFF
 from server.feeds.backfill import Backfill
 from server.feeds.forecaster import Forecaster
+from server.feeds.harvest import settle
 from server.feeds.scheduler import Scheduler
 from server.fleet.fleet import Fleet
+from server.fleet.harvest import Harvester
 from server.fleet.registry import Registry
 from server.state import State
 from server.store.database import Database
@@ -62,6 +64,8 @@ async def running(settings: Settings, clock: Clock, *, demo: bool = False) -> As
         fleet = Fleet(state, settings, registry)
         scheduler = Scheduler(settings.all_feeds, state, settings.fetch, presence.node)
         forecaster = Forecaster(state, presence.node)
+        harvester = Harvester(state, settle)
+        fleet.on_session = harvester.join if settings.harvest else None
         services = Services(settings, state, scheduler, fleet, forecaster)
         watchdog = Watchdog(clock, fleet, presence)
         state.problem_sources.append(lambda: _unstored(state, registry))
@@ -101,6 +105,7 @@ async def running(settings: Settings, clock: Clock, *, demo: bool = False) -> As
         stack.callback(asyncio.create_task(state.watch()).cancel)
         stack.callback(asyncio.create_task(forecaster.watch()).cancel)
         stack.callback(asyncio.create_task(Backfill(state, presence.node).watch()).cancel)
+        stack.callback(asyncio.create_task(harvester.watch()).cancel)
         scheduler.start()
         stack.push_async_callback(scheduler.stop)
         yield Server(services, http, gateways, legacy_address, token)

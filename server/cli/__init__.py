@@ -16,6 +16,7 @@ _MODULES = {
     "status": "status",
     "receivers": "receivers",
     "flash": "flash",
+    "harvest": "harvest",
     "token": "token",
     "check": "check",
     "copy": "copy",
