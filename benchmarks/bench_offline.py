@@ -42,7 +42,7 @@ def run() -> Iterator[Result]:
     yield Result("seven AlmanacPlus files and MGA-ANO", make_s, "s of CPU", detail, at_most=30)
     for file in files:
         yield from _against_forecast(file, forecast)
-    for gnss in filter(ano.FIRST_WEEKS.__contains__, CONSTELLATIONS):
+    for gnss in CONSTELLATIONS:
         yield _ano_against_forecast(gnss, messages, forecast)
 
 
@@ -71,6 +71,7 @@ def _against_forecast(file: AlpFile, forecast: Forecast) -> Iterator[Result]:
     name = f"{file.days}-day AlmanacPlus of {str(GpsTime(file.start_s))[:10]}"
     detail = f"{_both(distances_m, ranges_m)}. {len(file.data):,} bytes."
     yield Result(f"{name}, range error", float(np.percentile(ranges_m, 95)), "m, 95%", detail, 3)
+    yield Result(f"{name}, distance", float(np.percentile(distances_m, 95)), "m, 95%", at_most=3)
     if file.days == 14:
         detail = f"{len(file.satellites)} satellites."
         yield Result(f"{name}, size", len(file.data) / 1000, "kB", detail, 100, 80)

@@ -13,6 +13,8 @@ from server.orbits.mgaframes import prediction_frame
 from server.orbits.records import satellite_name
 
 FORMATS = "alp", "ano"
+# OpenBikeSensor's firmware takes a smaller download for a broken one.
+_SMALLEST_BYTES = 80_000
 _WARNING = (
     "Made here and experimental: u-blox does not document this format, "
     "and no receiver has been given such a file."
@@ -54,4 +56,6 @@ def offline_file(
         for key, reason in sorted(left_out.items())
         if key not in forecast.left_out
     ]
+    if form == "alp" and days == DAYS[-1] and len(data) < _SMALLEST_BYTES:
+        notes.append(f"Some clients discard a 14-day file of under {_SMALLEST_BYTES:,} bytes.")
     return data, f"{summary}, {len(data):,} bytes", [*notes, _WARNING]

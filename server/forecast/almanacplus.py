@@ -13,7 +13,7 @@ from server.errors import FirstfixError
 from server.forecast.forces import unit
 from server.forecast.integrator import Array
 from server.forecast.predictor import Forecast
-from server.forecast.segments import fit_segments
+from server.forecast.segments import ALL_DURATIONS, REAL_DURATIONS, fit_segments
 from server.forecast.trust import LeftOut, distrust, misfit, nothing_left
 from server.orbits.almanacplus import DAYS, AlpOrbit
 from server.orbits.gnsstime import DAY_S, HOUR_S, GpsTime
@@ -25,7 +25,7 @@ from server.orbits.records import Ephemeris
 # u-blox's files have about 10 kB for one day and 90 kB for 14.
 _BYTES_PER_DAY = 9_000
 _BASE_BYTES = 2_500
-_MOST_BYTES = 99_500
+_MOST_BYTES = 99_950
 # As in the real file, whose almanacs were those on the air.
 _TOA_LEAD_S = 2 * DAY_S
 _ALMANAC_SAMPLES = 60
@@ -71,9 +71,10 @@ def make_almanacplus(forecast: Forecast, days: int) -> MadeAlmanacPlus:
 
     residuals_m = np.array([paths_m[n] - _path_m(a.kepler, times) for n, a in almanacs.items()])
     budget = min(_BASE_BYTES + days * _BYTES_PER_DAY, _MOST_BYTES)
+    durations = ALL_DURATIONS if budget == _MOST_BYTES else REAL_DURATIONS
     # Each record may need two bytes of padding, and two more for its last group's index.
     budget -= HEADER.size + len(almanacs) * (HEAD.size + 4)
-    fits = fit_segments(residuals_m, unit(paths_m[[*almanacs]]), budget)
+    fits = fit_segments(residuals_m, unit(paths_m[[*almanacs]]), budget, durations)
     records = []
     for (n, almanac), fit in zip(almanacs.items(), fits, strict=True):
         record = SatelliteRecord(

@@ -20,7 +20,6 @@ from server.forecast.trust import LeftOut, distrust, misfit, nothing_left
 from server.orbits import ano
 from server.orbits.gnsstime import DAY_S, GpsTime, LeapTable
 from server.orbits.predictions import Prediction
-from server.orbits.records import GNSS_TITLES
 
 # Predict this much further than `days`, to reach the last midnight in every time scale.
 EXTRA_DAYS = 1.01
@@ -51,9 +50,6 @@ def make_ano(forecast: Forecast, days: int, leaps: LeapTable) -> MadeAno:
     first = GpsTime.from_calendar(utc.year, utc.month, utc.day, 12)
     dates = [first.plus(n * DAY_S) for n in range(days + 1)]
     left_out, states = dict(forecast.left_out), []
-    for gnss, svid in forecast.satellites:
-        if gnss not in _SYSTEMS:
-            left_out[gnss, svid] = f"the body of MGA-ANO is not known for {GNSS_TITLES[gnss]}"
     for gnss in _SYSTEMS:
         satellites = [key for key in forecast.satellites if key[0] == gnss]
         covered = [day for day in dates if ano.noon(gnss, day, leaps) + REACH_S <= forecast.end]

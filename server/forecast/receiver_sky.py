@@ -1,8 +1,10 @@
 """The Sun and the Moon that real MGA-ANO files were integrated with.
 
 They are the low-precision series of Montenbruck and Gill's "Satellite Orbits", except that the
-Sun's longitude counts from the equinox of date although the frame is J2000. With them one day's
-state leads to the next day's within a median of 0.7 m. With the true Sun and Moon it is 7 m.
+Sun's longitude counts from the equinox of date although the frame is J2000. The series leaves
+out the perigee's own 0.32 degrees a century, so this Sun gains 1.07 degrees a century on the true
+one. With them one day's state leads to the next day's within a median of 0.7 m. With the true Sun
+and Moon it is 7 m.
 """
 
 import erfa

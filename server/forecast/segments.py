@@ -10,14 +10,20 @@ from alp.file import DURATION_UNIT_S
 from alp.record import SEGMENTS_PER_GROUP, Segment
 from server.forecast.integrator import Array
 
-# Segments begin on half hours. The real one-day file has the first three durations.
-_GRID = 3
-_DURATIONS = 18, 21, 24, 27
+# In 600 s. The real one-day file has just these durations.
+REAL_DURATIONS = range(18, 25, 3)
+# Those in between let a segment end where the orbit suits it, which takes 10% off the error.
+ALL_DURATIONS = range(18, 25)
+_LONGEST = 24
 _COUNTS = np.array([4, 5, 6])
 _ORDERS = np.arange(_COUNTS[-1])
+_TICKS = np.arange(_LONGEST + 1)
+_POWERS = (_TICKS[:, None] / _LONGEST) ** _ORDERS
 # An error across the line to the Earth changes a range by only a seventh as much as one along it.
-# That weight would gain little more in range, and lose much in position.
-_SIDEWAYS_WEIGHT = 1 / 3
+# A fit that weighs it less gains in range, and loses in distance from the orbit.
+_SIDEWAYS_WEIGHTS = 0.33, 0.45, 0.6, 0.75, 1
+# For 95% of the ranges and, if the size allows, of the distances. The aim is 3 m with the clock.
+_BOUND_M = 2.85
 # The finest units that the real file has for each order.
 _FINEST = np.array([-2, -16, -28, -41, -55, -70])
 # Leaves room in 16 bits for making up for the rounding of higher orders.
@@ -40,28 +46,44 @@ class _Cut(NamedTuple):
     counts: tuple[int, ...]
 
 
-def fit_segments(residuals_m: Array, up: Array, budget_bytes: float) -> list[Corrections]:
+def fit_segments(
+    residuals_m: Array, up: Array, budget_bytes: float, durations: range
+) -> list[Corrections]:
     """For each satellite, from [satellite, time, axis] at every 600 s of whole days.
 
     `up` holds unit vectors from the Earth's centre. The cuts make the sum of all squared errors
     the least that the budget allows, so an orbit that is hard to describe gets more of the bytes.
     """
-    errors = [_squared_errors(residuals_m, duration) for duration in _DURATIONS]
+    errors = [_squared_errors(residuals_m, duration, durations.step) for duration in durations]
     cheap, dear = _LOG_PRICES
     for _ in range(_HALVINGS):
         middle = (cheap + dear) / 2
-        if _Plan(errors, np.exp(middle)).bytes > budget_bytes:
+        if _Plan(errors, durations, np.exp(middle)).bytes > budget_bytes:
             cheap = middle
         else:
             dear = middle
-    plan = _Plan(errors, np.exp(dear))
-    return [_rounded(residuals_m[n], up[n], [*plan.cuts(n)][::-1]) for n in range(len(up))]
+    plan = _Plan(errors, durations, np.exp(dear))
+    problems = [_Problem(residuals_m[n], up[n], [*plan.cuts(n)][::-1]) for n in range(len(up))]
+    return _balanced(problems)
 
 
-def _squared_errors(residuals_m: Array, duration: int) -> Array:
+def _balanced(problems: list["_Problem"]) -> list[Corrections]:
+    """The best fit in range, or as much nearer in distance as is needed and the range can spare."""
+    chosen: list[Corrections] = []
+    for weight in _SIDEWAYS_WEIGHTS:
+        fits, errors_m = zip(*(problem.solve(weight) for problem in problems), strict=True)
+        range_m, distance_m = np.percentile(np.hstack(errors_m), 95, axis=1)
+        if range_m <= _BOUND_M or not chosen:
+            chosen = list(fits)
+        if range_m > _BOUND_M or distance_m <= _BOUND_M:
+            break
+    return chosen
+
+
+def _squared_errors(residuals_m: Array, duration: int, grid: int) -> Array:
     """[count, axis, start, satellite], for a segment of that duration."""
     basis = np.linalg.qr(np.linspace(-1, 1, duration + 1)[:, None] ** _ORDERS)[0]
-    windows = sliding_window_view(residuals_m, duration + 1, axis=1)[:, ::_GRID]
+    windows = sliding_window_view(residuals_m, duration + 1, axis=1)[:, ::grid]
     explained = np.cumsum((windows @ basis) ** 2, axis=3)[..., _COUNTS - 1]
     errors = np.einsum("snat,snat->sna", windows, windows)[..., None] - explained
     return np.ascontiguousarray(errors.T)
@@ -70,8 +92,9 @@ def _squared_errors(residuals_m: Array, duration: int) -> Array:
 class _Plan:
     """The cuts that make error plus price times bytes least, by dynamic programming."""
 
-    def __init__(self, errors: list[Array], price: float) -> None:
-        steps = np.array(_DURATIONS) // _GRID
+    def __init__(self, errors: list[Array], durations: range, price: float) -> None:
+        self._durations = durations
+        steps = np.array(durations) // durations.step
         last, satellites = errors[0].shape[2] - 1 + steps[0], errors[0].shape[3]
         # By the node at which a segment ends.
         costs = np.full((last + 1, len(steps), satellites), np.inf)
@@ -93,46 +116,63 @@ class _Plan:
 
     def cuts(self, satellite: int) -> Iterator[_Cut]:
         """From the last to the first."""
-        end = len(self._kinds) - 1
+        end, grid = len(self._kinds) - 1, self._durations.step
         while end:
             kind = self._kinds[end, satellite]
             counts = tuple(self._counts[end, kind, satellite].tolist())
-            end -= _DURATIONS[kind] // _GRID
-            yield _Cut(end * _GRID, _DURATIONS[kind], counts)
+            end -= self._durations[kind] // grid
+            yield _Cut(end * grid, self._durations[kind], counts)
 
 
-def _rounded(residuals_m: Array, up: Array, cuts: list[_Cut]) -> Corrections:
-    triangle, wanted = _equations(residuals_m, up, cuts)
-    exact = np.linalg.solve(triangle, wanted[..., None]).reshape(len(cuts), -1, 3)
-    spans = float(_DURATIONS[-1] * DURATION_UNIT_S) ** _ORDERS
-    largest = np.abs(exact).max(axis=(0, 2)) / spans
-    exponents = np.ceil(np.log2(np.maximum(largest / _LARGEST, 2.0**_FINEST)))
-    triangle = triangle * np.repeat(spans * 2**exponents, 3)
-    integers = np.zeros(wanted.shape, int)
-    # Highest order first, so that each lower one makes up for the rounding of those above it.
-    for at in reversed(range(wanted.shape[1])):
-        integers[:, at] = np.rint(wanted[:, at] / triangle[:, at, at]).clip(-(2**15), 2**15 - 1)
-        wanted -= integers[:, at, None] * triangle[..., at]
-    by_axis = integers.reshape(len(cuts), -1, 3).swapaxes(1, 2).tolist()
-    segments = (
-        Segment(cut.duration, tuple(tuple(a[:n]) for a, n in zip(axes, cut.counts, strict=True)))
-        for cut, axes in zip(cuts, by_axis, strict=True)
-    )
-    return Corrections(tuple(map(int, exponents)), tuple(segments))
+class _Problem:
+    """One satellite's segments, fitted all at once. The unknowns go by order, then axis."""
 
+    def __init__(self, residuals_m: Array, up: Array, cuts: list[_Cut]) -> None:
+        starts, durations, counts = (np.array(column) for column in zip(*cuts, strict=True))
+        samples = np.minimum(starts[:, None] + _TICKS, len(up) - 1)
+        self._cuts, self._targets_m, self._up = cuts, residuals_m[samples], up[samples]
+        self._inside = durations[:, None] >= _TICKS
+        self._used = (_ORDERS[:, None] < counts[:, None, :]).reshape(len(cuts), -1)
 
-def _equations(residuals_m: Array, up: Array, cuts: list[_Cut]) -> tuple[Array, Array]:
-    """Each segment's weighted least squares, as a triangle. The unknowns go by order, then axis."""
-    starts, durations, counts = (np.array(column) for column in zip(*cuts, strict=True))
-    ticks = np.arange(_DURATIONS[-1] + 1)
-    samples = np.minimum(starts[:, None] + ticks, len(up) - 1)
-    radial = up[samples, :, None] * up[samples, None, :]
-    weights = radial + _SIDEWAYS_WEIGHT * (np.eye(3) - radial)
-    weights *= (ticks <= durations[:, None])[..., None, None]
-    used = (_ORDERS[:, None] < counts[:, None, :]).reshape(len(cuts), 1, -1)
-    powers = (ticks[:, None] / ticks[-1]) ** _ORDERS
-    slopes = np.einsum("stij,tk->stikj", weights, powers).reshape(len(cuts), 3 * len(ticks), -1)
-    # A row for each coefficient that is not sent holds it at zero.
-    q, triangle = np.linalg.qr(np.hstack([slopes * used, np.eye(used.shape[2]) * ~used]))
-    targets = (weights @ residuals_m[samples, :, None]).reshape(len(cuts), 1, -1)
-    return triangle, (targets @ q[:, : targets.shape[2]])[:, 0]
+    def solve(self, sideways: float) -> tuple[Corrections, Array]:
+        """The corrections, and their range errors and distances at every tick."""
+        radial = self._up[..., :, None] * self._up[..., None, :]
+        weights = (radial + sideways**2 * (np.eye(3) - radial)) * self._inside[..., None, None]
+        corrections, coefficients = self._rounded(*self._equations(weights))
+        misses_m = self._targets_m - _POWERS @ coefficients
+        # Without its last tick, a segment's ends count no more than any other part of it.
+        whole = (misses_m**2).sum(-1)[:, :-1][self._inside[:, 1:]]
+        along = (misses_m * self._up).sum(-1)[:, :-1][self._inside[:, 1:]] ** 2
+        return corrections, np.sqrt([0.98**2 * along + (whole - along) / 49, whole])
+
+    def _equations(self, weights: Array) -> tuple[Array, Array]:
+        """Each segment's weighted least squares, as a triangle and its right side."""
+        used, shape = self._used, self._used.shape
+        normal = np.einsum("stij,tk,tl->skilj", weights, _POWERS, _POWERS, optimize=True)
+        normal = normal.reshape(*shape, -1) * used[:, None] * used[..., None]
+        right = _POWERS.T @ (weights @ self._targets_m[..., None])[..., 0]
+        # A coefficient that is not sent is held at zero.
+        lower = np.linalg.cholesky(normal + np.eye(shape[1]) * ~used[:, None])
+        wanted = np.linalg.solve(lower, (right.reshape(shape) * used)[..., None])
+        return lower.swapaxes(1, 2), wanted[..., 0]
+
+    def _rounded(self, triangle: Array, wanted: Array) -> tuple[Corrections, Array]:
+        """As they are sent, and as the factors of _POWERS."""
+        shape = len(self._cuts), len(_ORDERS), 3
+        exact = np.linalg.solve(triangle, wanted[..., None]).reshape(shape)
+        spans = float(_LONGEST * DURATION_UNIT_S) ** _ORDERS
+        largest = np.abs(exact).max(axis=(0, 2)) / spans
+        exponents = np.ceil(np.log2(np.maximum(largest / _LARGEST, 2.0**_FINEST)))
+        units = np.repeat(spans * 2**exponents, 3)
+        triangle, integers = triangle * units, np.zeros(wanted.shape, int)
+        # Highest order first, so that each lower one makes up for the rounding of those above it.
+        for at in reversed(range(wanted.shape[1])):
+            integers[:, at] = np.rint(wanted[:, at] / triangle[:, at, at]).clip(-(2**15), 2**15 - 1)
+            wanted -= integers[:, at, None] * triangle[..., at]
+        segments = tuple(
+            Segment(cut.duration, tuple(tuple(a[:n]) for a, n in zip(xyz, cut.counts, strict=True)))
+            for cut, xyz in zip(
+                self._cuts, integers.reshape(shape).swapaxes(1, 2).tolist(), strict=True
+            )
+        )
+        return Corrections(tuple(map(int, exponents)), segments), (integers * units).reshape(shape)

@@ -18,8 +18,8 @@ _FIRST = sky.toe(-24)
 _STEPS = 17 * DAY_S // _STEP_S
 _POLE_RAD = radians(0.1 / 3600), radians(0.35 / 3600)
 GPS = tuple(("gps", svid) for svid in range(1, 33))
-OTHERS = ("gal", 5), ("bds", 8), ("glo", 3), ("qzss", 2)
-_RADII_M = {"gps": 26.56e6, "gal": 29.6e6, "bds": 42.164e6, "glo": 25.51e6, "qzss": 42.164e6}
+OTHERS = ("gal", 5), ("bds", 8), ("glo", 3)
+_RADII_M = {"gps": 26.56e6, "gal": 29.6e6, "bds": 42.164e6, "glo": 25.51e6}
 
 
 @cache

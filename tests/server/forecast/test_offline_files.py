@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 from alp import AlpError, AlpFile
+from server.cli.predict_offline import offline_file
 from server.errors import FirstfixError
 from server.forecast.almanacplus import make_almanacplus
 from server.forecast.ano import make_ano
+from server.forecast.predictor import CONSTELLATIONS
 from server.forecast.receiver_model import SINCE_NOON_S, paths_m, positions_m
 from server.forecast.relayed import screen_almanacplus, screen_ano
 from server.orbits import ano
@@ -51,21 +53,33 @@ def errors_m(file):
     return np.percentile(whole, 95), np.percentile(ranges, 95)
 
 
+def durations(file):
+    return {s.duration for orbit in orbits_of(file).values() for s in orbit.record.segments}
+
+
 @pytest.mark.parametrize("days", [1, 2, 3, 5, 7, 10])
 def test_almanacplus_follows_the_forecast(days):
     file, left_out = make_almanacplus(FORECAST.only([GPS[days], GPS[-1], *OTHERS]), days)
     assert (file.start_s, file.duration_s) == (sky.toe(0), days * DAY_S)
     assert (file.satellites, left_out) == ((days + 1, 32), {})
     assert max(errors_m(file)) < 3
+    assert durations(file) <= {18, 21, 24}
 
 
-@pytest.mark.parametrize("count", [20, 32])
-def test_fourteen_days_take_80_to_100_kb(count):
+@pytest.mark.parametrize(("count", "furthest_m"), [(19, 3), (27, 3), (32, 8.5)])
+def test_fourteen_days_take_80_to_100_kb(count, furthest_m):
     file = make_almanacplus(FORECAST.only(GPS[:count]), 14).file
     assert 80_000 < len(file.data) < 100_000
     assert len(file.satellites) == count
     distance_m, range_m = errors_m(file)
-    assert (distance_m < 10, range_m < 3) == (True, True), (distance_m, range_m)
+    assert (distance_m < furthest_m, range_m < 3) == (True, True), (distance_m, range_m)
+    assert durations(file) <= set(range(18, 25))
+
+
+def test_the_command_warns_of_a_14_day_file_that_clients_would_discard():
+    small = FORECAST.only(GPS[:1])
+    assert "under 80,000 bytes" in offline_file("alp", small, 14, LEAPS)[2][0]
+    assert "80,000" not in str(offline_file("alp", small, 1, LEAPS)[2])
 
 
 def test_a_record_has_a_usable_almanac_and_the_group_delay():
@@ -81,7 +95,8 @@ def test_a_record_has_a_usable_almanac_and_the_group_delay():
 def test_mga_ano_flown_half_a_day_either_way_follows_the_forecast():
     forecast = FORECAST.only([*GPS[:6], *OTHERS])
     messages, left_out = make_ano(forecast, 14, LEAPS)
-    assert left_out == {("qzss", 2): "the body of MGA-ANO is not known for QZSS"}
+    assert left_out == {}
+    assert set(CONSTELLATIONS) <= {message.gnss for message in messages}
     read = sky.records_of(b"".join(map(prediction_frame, messages)))
     assert [(m.key, m.sent) for m in read] == [(m.key, sky.toe(0)) for m in messages]
     states = [ano.decode(message) for message in read]
