@@ -7,6 +7,7 @@ wait. `mga_delivery` and `aid_delivery` are the two.
 from collections import Counter
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
+from itertools import chain
 from math import inf
 from typing import Literal
 
@@ -14,6 +15,7 @@ from server.aiding.outcome import Outcome
 from server.aiding.snapshot import SATELLITES_FOR_A_FIX
 from server.session.contents import Contents, Moment, Step
 from server.session.hearing import Hearing
+from server.session.own_orbits import OwnOrbits
 from server.ubx.framing import Frame
 
 TRIES = 3
@@ -59,7 +61,9 @@ class Delivery:
         self._first = b""
         self._hearing = hearing
         self._moment = moment
-        self._talk = self._converse()
+        # While the receiver is asked which ephemerides it has decoded itself.
+        self.own: OwnOrbits | None = None
+        self._talk = chain(self._spare_own(), self._converse())
 
     def next_frame(self, moment: Moment) -> bytes | None:
         self._moment, self.due_s = moment, -inf
@@ -95,6 +99,24 @@ class Delivery:
         if useful:
             return Outcome("partial" if reason else "confirmed", reason, *counts)
         return Outcome("rejected" if refused else "unconfirmed", reason or LOST, *counts)
+
+    def _spare_own(self) -> Talk:
+        """A whole push does not ask, since a receiver with no fix is waiting for it."""
+        snapshot, contents, hearing = self._moment.snapshot, self.contents, self._hearing
+        if self.whole or not snapshot.predicted or hearing.mute or hearing.echoes:
+            return
+        due = {
+            Step("ephemeris", *s.id): s.ephemeris
+            for s in snapshot.satellites
+            if s.ephemeris and s.id in snapshot.predicted
+        }
+        due = {step: record for step, record in due.items() if contents.frame(step, self._moment)}
+        if due:
+            now = snapshot.leaps.to_gps(self._moment.arrival(0))
+            self.own = own = OwnOrbits(due.values(), now)
+            yield from own.ask(contents.is_mga, self._wait)
+            self.own, spared = None, {Step("ephemeris", *satellite) for satellite in own.spared}
+            self.messages = [message for message in self.messages if message.step not in spared]
 
     def _converse(self) -> Talk:
         raise NotImplementedError

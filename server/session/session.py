@@ -228,7 +228,10 @@ class Session:
             self._on_answer(frame)
         elif push.delivery and push.delivery.is_echo(frame):
             self._diagnosis.found("echo", now_s)
-        if key in _FOR_DELIVERY and push.delivery:
+        if key in (aid.EPH.key, nav.ORB.key) and push.delivery and push.delivery.own:
+            push.delivery.own.on_frame(frame)
+            push.wake()
+        elif key in _FOR_DELIVERY and push.delivery:
             push.delivery.on_frame(frame)
             push.wake()
         elif key == nav.STATUS.key and push.awaits_status:
