@@ -109,6 +109,9 @@ def parse_ephemeris(block: Block, version: int, shape: Shape = LNAV, first_week:
     if (values["week"] + first_week) % 1024 not in weeks:
         raise DamageError(f"week {values['week']:g} does not match the date, {toc}")
     values["toc"] = toc.tow_s
+    # These two only describe L2's signals, so nonsense counts as a blank.
+    if shape is LNAV and not (0 <= values["l2_codes"] <= 3 and 0 <= values["l2p_off"] <= 1):
+        values |= {name: LNAV.if_blank[name] for name in ("l2_codes", "l2p_off")}
     return Parsed(svid, toe, values)
 
 

@@ -108,6 +108,8 @@ def parse_glonass(block: Block, version: int) -> GlonassEphemeris:
         v[name] *= 1000
     # Some writers print the channel as an unsigned byte.
     v["channel"] -= 256 * (v["channel"] > 128)
+    # The age of the upload is only passed on, so nonsense counts as a blank.
+    v["age"] *= 0 <= v["age"] <= 31
     unhealthy = v["health"] != 0
     v |= {"tau": -v["clock"], "tb": moscow_time_of_day_s(epoch)}
     v |= {"model": 1, "delta_tau": 0, "accuracy": _ASSUMED_FT}

@@ -11,6 +11,7 @@ from server.orbits.readers.fortran import numbers
 from server.orbits.readers.reading import DamageError
 from server.orbits.screening import screen
 from server.simulator.constellation import write_rinex
+from tests.support import mixed, sky
 from tests.support.sky import NOW, SKY, toe
 
 RECORDS = [SKY.ephemeris(svid, toe(2), crs=-41.5, cuc=-2e-6) for svid in (1, 12, 23)]
@@ -203,6 +204,20 @@ def test_anything_in_a_spare_field_costs_nothing(text, junk):
     result = read(spoiled)
     assert (count, keys(result), result.damage) == (3, KEYS, [])
     assert result.records[0].sent == RECORDS[0].sent
+
+
+@pytest.mark.parametrize("junk", [-1, 255, 0.9999e9])
+@pytest.mark.parametrize(
+    ("letter", "row", "column"), [("G", 5, 1), ("G", 5, 3), ("R", 3, 3)], ids=["L2", "L2 P", "age"]
+)
+def test_nonsense_in_a_field_that_is_only_passed_on_costs_nothing(letter, row, column, junk):
+    text = sky.rinex() if letter == "G" else mixed.rinex(mixed.glonass(1, 15))
+    lines = text.decode().splitlines()
+    at = row + next(n for n, line in enumerate(lines) if re.match(rf"{letter}\d\d ", line))
+    start = 4 + 19 * column
+    lines[at] = f"{lines[at][:start]}{junk:19.12E}{lines[at][start + 19 :]}"
+    records = sky.records_of("\n".join([*lines, ""]).encode())
+    assert [record.defect() for record in records] == [None] * len(sky.records_of(text))
 
 
 @pytest.mark.parametrize("junk", ["*" * 19, " 0.693297437611+309", " 0.693297437611D+309"])
