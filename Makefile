@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# Tests and benchmarks start the command hundreds of times. Each start would compile it anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run demo test lint bench
 
 run: .venv/.installed
