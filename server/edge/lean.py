@@ -24,7 +24,8 @@ _NOISE_S, _NOISE_AGAIN_S = 3.0, 1800.0
 # The TCP/IP headers of a packet and of its acknowledgement.
 _HEADER_BYTES = 104
 _AID, _MGA = aid.INI.key >> 8, mga.ACK.key >> 8
-_ALWAYS = frozenset((aid.AID_ALPSRV, aid.AID_ALP))
+# A server with no AlmanacPlus file answers no request. It announces a file when it gets one.
+_UNANSWERED_REQUESTS = 32
 # These complete a report: the datum, and the position that NAV-STATUS lacks.
 _COMPANIONS = b"DTM", nav.POSLLH.key
 _SUBFRAMES = rxm.SFRB.key, rxm.SFRBX.key
@@ -65,6 +66,7 @@ class Lean:
         self._companions: dict[int | bytes, bytes] = {}
         self._said: dict[int | bytes, tuple[bytes, float]] = {}
         self._subframes = self._change_owed = False
+        self._unanswered = 0
 
     def send_all_until(self, time_s: float) -> None:
         self._all_until_s = max(self._all_until_s, time_s)
@@ -80,6 +82,8 @@ class Lean:
             self._asked[b"BX," if message[1:5] == b"PUBX" else message[7:10]] = now_s + _ANSWER_S
             return
         payload = message[6:-2]
+        if key in (aid.AID_ALPSRV, cfg.MSG.key):
+            self._unanswered = 0
         is_long = key >> 8 in (_AID, _MGA) and len(message) == FRAME_OVERHEAD
         until_s = now_s + (_ORBIT_ANSWERS_S if is_long else _ANSWER_S)
         answers = [key, *([mga.ACK.key] if key >> 8 == _MGA else [])]
@@ -136,7 +140,11 @@ class Lean:
         key = frame.key
         if key in (ack.ACK.key, ack.NAK.key):
             key = int.from_bytes(frame.payload[:2])
-        if key in _ALWAYS or now_s < self._asked.get(key, -inf):
+        if key == aid.AID_ALPSRV:
+            # A write to the file gets no answer in any case.
+            self._unanswered += frame.payload[1:2] != b"\xff"
+            return self._unanswered <= _UNANSWERED_REQUESTS or self._differs(key, b"", 24, now_s)
+        if key == aid.AID_ALP or now_s < self._asked.get(key, -inf):
             return True
         if at := _ANTENNA_AT.get(frame.key):
             return self._differs(key, frame.payload[at : at + 1], len(frame.payload), now_s)

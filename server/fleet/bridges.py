@@ -26,10 +26,6 @@ from server.orbits.gnsstime import HOUR_S
 from server.orbits.gps import GpsLeapSeconds
 from server.state import State
 
-# A receiver with a fix reads its ephemerides from the sky. Sending those of four constellations
-# as they change would cost more than a lean link's whole allowance.
-_LEAN_REFRESH_S = 12 * HOUR_S
-
 # For each node and number of days: what the provisions were made from, and their bytes.
 _Packed = tuple[tuple[Reserve, tuple[int, ...], float], "asyncio.Task[bytes]"]
 _packed: WeakKeyDictionary[State, dict[int, _Packed]] = WeakKeyDictionary()
@@ -39,7 +35,7 @@ class BridgeEnd:
     """`features` is the value of `bridge=` in the hello line."""
 
     def __init__(self, link: Link, state: State, idle_s: float, features: str) -> None:
-        self._lean = "lean" in features.split(",")
+        self.lean = "lean" in features.split(",")
         self._link, self._state, self._idle_s = link, state, idle_s
         self._channel = Channel()
         self._told: tuple[object, ...] = ()
@@ -68,12 +64,8 @@ class BridgeEnd:
             self._link.write(status)
         return b"".join(heard)
 
-    def refresh_s(self, usual_s: float) -> float:
-        """How often new ephemerides are sent unasked, where 0 is never."""
-        return max(usual_s, _LEAN_REFRESH_S) if self._lean and usual_s else usual_s
-
     def send_all(self, seconds: float) -> None:
-        if self._lean:
+        if self.lean:
             self._link.write(self._channel.wrap(SendAll(seconds), Kind.SEND_ALL))
 
     def _status(self, always: bool) -> bytes:

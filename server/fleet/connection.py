@@ -99,13 +99,12 @@ class Connection:
             accuracy_s = settings.clock_accuracy_s + settings.link_delay_s
             # Links that began together should not all be refreshed together.
             refresh_s = settings.refresh_interval_s * random.uniform(0.7, 1)
-            if self.bridge:
-                refresh_s = self.bridge.refresh_s(refresh_s)
             policy = Policy(
                 accuracy_s,
                 refresh_s,
                 profile_for(receiver.id, settings.profiles),
                 self._hello.protocol,
+                frugal=bool(self.bridge and self.bridge.lean),
                 to_wgs84=to_wgs84,
                 on_outcome=self._on_outcome,
             )

@@ -21,6 +21,8 @@ class Policy:
     protocol: Protocol | None = None
     # False for a receiver that has its time from the sky.
     send_time: bool = True
+    # True on a link whose every byte counts.
+    frugal: bool = False
     # If it gives None, a position in a local datum is used as it is, with a wider accuracy.
     to_wgs84: ToWgs84 = lambda *_: None
     on_outcome: Callable[[Outcome], None] = lambda _: None

@@ -27,6 +27,9 @@ _EPOCH_S = 1.5
 _LOST_S = 5.0
 # Ephemerides that the line lost at every try go once more after this long, in a push of their own.
 _FOLLOW_UP_S = 30.0
+# A receiver with a fix reads its ephemerides from the sky. Sending those of four constellations as
+# they change would use up a small data plan, so there they go rarely, or when the fix stays lost.
+_FRUGAL_REFRESH_S, _FRUGAL_STALE_S = 86_400.0, 3600.0
 _POLL_STATUS = encode_frame(nav.STATUS.key, b"")
 _KNOWS_TIME = nav.FixFlags.WEEK_SET | nav.FixFlags.TOW_SET
 
@@ -49,10 +52,10 @@ class Push:
         self._hearing = hearing
         self._diagnosis = diagnosis
         self._on_silence = on_silence
-        self._refresh_s = policy.refresh_s or inf
+        self._refresh_s = max(policy.refresh_s or inf, _FRUGAL_REFRESH_S * policy.frugal)
         self._refresh_due_s = self._lost_due_s = inf
         self._wanted_s = now_s + _EPOCH_S * bool(receiver.fix and receiver.sent)
-        self._asked_s = self._ended_s = -inf
+        self._asked_s = self._ended_s = self._lost_s = -inf
         self._pause_s = _FIRST_PAUSE_S
         self._begun = self._starved = self._fix = self._following_up = False
         # Set while a whole push is due that no fix makes needless.
@@ -110,6 +113,7 @@ class Push:
         if fix:
             self._lost_due_s = inf
         elif self._fix:
+            self._lost_s = now_s
             self._lost_due_s = max(now_s + _LOST_S, self._ended_s + _LONGEST_PAUSE_S)
         self._fix = fix
         if not self._begun:
@@ -155,6 +159,9 @@ class Push:
         if not self.delivery and self._should_ask_first(now_s):
             self._status_due_s = now_s + self._hearing.patience_s
             return _POLL_STATUS
+        if not self.delivery and self._can_do_without(now_s):
+            self._put_off(now_s)
+            return None
         delivery = self.delivery = self.delivery or self._begin(moment)
         judged, frame = delivery.judged, delivery.next_frame(moment)
         if delivery.whole and delivery.sent_s:
@@ -176,6 +183,21 @@ class Push:
     def _should_ask_first(self, now_s: float) -> bool:
         unsure = self._receiver.aided_s is not None and not self._fix
         return unsure and self._status_due_s is None and self._is_wanted(now_s)
+
+    def _can_do_without(self, now_s: float) -> bool:
+        """On a small data plan, a receiver that has lately read the sky is not topped up."""
+        is_fresh = self._fix or (self._still_holds and now_s < self._lost_s + _FRUGAL_STALE_S)
+        holds = is_fresh and bool(self._receiver.sent) and not self._owed
+        is_asked = self._is_wanted(now_s) or self.awaits_status
+        return self._policy.frugal and holds and is_asked and not self.owes_ano
+
+    def _put_off(self, now_s: float) -> None:
+        self._wanted_s, self._begun, self._status_due_s, self._still_holds = inf, True, None, False
+        self._refresh_due_s = min(self._refresh_due_s, now_s + self._refresh_s)
+        if self._fix:
+            self._lost_due_s = inf
+        else:
+            self._lost_due_s, self._ended_s = self._lost_s + _FRUGAL_STALE_S, now_s
 
     def _begin(self, moment: Moment) -> Delivery:
         receiver, policy, now_s = self._receiver, self._policy, moment.now_s

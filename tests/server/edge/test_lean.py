@@ -10,6 +10,7 @@ from server.edge.lean import Lean
 from server.edge.lookout import Lookout
 from server.fleet import connection
 from server.links.channel import Channel, Kind
+from server.session import push
 from server.simulator.line import misread
 from server.simulator.output import text
 from server.simulator.receiver import Receiver
@@ -58,9 +59,19 @@ def test_real_output_is_cut_to_within_the_allowance(data):
         [FIX + text("ANTSTATUS=OK"), FIX + text("ANTSTATUS=OPEN")],
         [FIX + SUBFRAME + mon.HW.encode()],
         [NO_FIX + text("HW UBX-G60xx 00040007")],
+        [FIX + aid.ALPSRV_REQUEST.encode(idSize=16, type=1, size=42)],
         [misread(FIX * 3, 1 / 4)],
     ],
-    ids=["flapping", "indoors", "text", "loose antenna", "raw data", "boot loop", "wrong speed"],
+    ids=[
+        "flapping",
+        "indoors",
+        "text",
+        "loose antenna",
+        "raw data",
+        "boot loop",
+        "ALPSRV",
+        "wrong speed",
+    ],
 )
 def test_a_receiver_that_misbehaves_cannot_use_up_the_allowance(seconds):
     lean = Filter()
@@ -134,6 +145,28 @@ async def test_reconnecting_repeats_no_aiding(fleet, clock):
         await clock.advance(10)
         assert van.port.frames(aid.EPH, aid.ALM, aid.INI) == []
         assert (await fleet.call("GET /v1/receivers/van"))["online"]
+
+
+async def test_new_ephemerides_are_sent_only_when_the_fix_stays_lost(fleet, clock, monkeypatch):
+    monkeypatch.setattr(push, "_FRUGAL_STALE_S", 30)
+    monkeypatch.setattr(push, "_LONGEST_PAUSE_S", 5)
+    receiver = Receiver(sky.SKY, LAT, LON, 8)
+    async with (
+        Meter(fleet.server.gateway) as meter,
+        Vehicle(clock, meter.address, receiver, **LEAN) as van,
+    ):
+        await clock.advance(10)
+        van.port.sent = b""
+        (link,) = fleet.server.services.fleet.connections
+        # As if every ephemeris had changed since.
+        link.session.receiver.sent = b"none"
+        meter.cut()
+        await clock.advance(5)
+        monkeypatch.setattr(Receiver, "has_fix", False)
+        await clock.advance(25)
+        assert van.port.frames(mga.GPS_EPH) == []
+        await clock.advance(15)
+        assert len(van.port.frames(mga.GPS_EPH)) == 31
 
 
 async def test_an_old_server_aids_and_the_bridge_says_what_it_lacks(
