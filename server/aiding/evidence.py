@@ -53,7 +53,11 @@ def mark(record: Record) -> Hashable:
     return record.gnss, record.kind, record.svid, record.table.ordered(raw)
 
 
-def is_current(record: Record, now: GpsTime) -> bool:
+def is_news(record: Record, catalog: Catalog, now: GpsTime) -> bool:
+    """Whether it is current, and not yet stored."""
+    twins = catalog.between(type(record), (record.gnss, record.svid), record.epoch, record.epoch)
+    if any(twin.key == record.key for twin in twins):
+        return False
     if isinstance(record, Ephemeris):
         begun = max(record.valid_from, record.issued) <= now + _MARGIN_S
         return begun and now < record.valid_until
@@ -86,16 +90,12 @@ def weigh(
     record: Record, catalog: Catalog, outlook: Outlook, now: GpsTime, lesser: Collection[str] = ()
 ) -> Finding:
     """The stored records whose keys are in `lesser` do not count against it."""
-    if not is_current(record, now):
-        return Finding(Worth.NOTHING)
-    satellite = record.gnss, record.svid
-    twins = catalog.between(type(record), satellite, record.epoch, record.epoch)
-    if any(twin.key == record.key for twin in twins):
+    if not is_news(record, catalog, now):
         return Finding(Worth.NOTHING)
     # An unhealthy satellite may send anything, and screening withholds what is defective.
     if not isinstance(record, Ephemeris) or not record.healthy or record.defect():
         return Finding(Worth.NEW)
-    reach_s = REACH_S[record.gnss]
+    satellite, reach_s = (record.gnss, record.svid), REACH_S[record.gnss]
     around = catalog.sound(Ephemeris, satellite, record.epoch - reach_s, record.epoch + reach_s)
     around = [other for other in around if other.healthy and other.key not in lesser]
     around.sort(key=lambda other: abs(other.epoch - record.epoch))

@@ -10,6 +10,7 @@ from functools import partial
 from math import inf
 
 from server.aiding.catalog import SatelliteId
+from server.aiding.evidence import is_news
 from server.aiding.lacks import Lacks, lacks_of
 from server.config import Dial
 from server.fleet.connection import Connection
@@ -32,12 +33,15 @@ _WINDOW_S = 38.0
 # The most that a round of polls costs. Subframes are not begun with less than a window's worth,
 # and are stopped with enough left for those that come before the receiver has obeyed.
 _POLLS_BYTES, _WINDOW_BYTES, _STOPPING_BYTES = 6_000, 25_000, 10_000
+_HOURLY_BYTES = (DAILY_BYTES - _WINDOW_BYTES) / 24
 # How often almanacs and parameters are asked of a voter, and polled from a reference.
 _RARELY_S, _REFERENCE_RARELY_S = 3 * HOUR_S, 300
 _MASK_DEG = 5
 # This many more than a quorum are asked for each thing, and this many quorums in a round.
 _SPARE, _QUORUMS = 2, 4
 _MAX_NAMED = 5
+# In a large fleet, each tick deals with this many receivers.
+_AT_ONCE = 200
 
 Settle = Callable[
     [Database, Holdings, Mapping[str, tuple[str | None, Haul]], datetime, bool], Settled
@@ -54,6 +58,8 @@ class _Member:
     haul: Haul = field(default_factory=Haul)
     standing: Standing | None = None
     link: tuple[Connection, Session, Gleaner] | None = None
+    # The round in which it was last considered.
+    round: int = -1
     asked_s: float = -inf
     almanacs_s: float = -inf
     stored_s: float = -inf
@@ -73,7 +79,7 @@ class Harvester:
         # The links that the setting names, but that do not prove who they are.
         self._unproven: dict[Connection, str] = {}
         self._round = -1
-        self._asked: set[str] = set()
+        self._asked = 0
         self._asks = Counter[object]()
         self._lacks: tuple[object, Lacks] | None = None
         # Until a count has been made, votes from before a restart may be waiting.
@@ -129,7 +135,7 @@ class Harvester:
         now, now_s = state.gps_now(), state.clock.monotonic()
         # All nodes begin a round together, so that their receivers hear the same records.
         if (number := int(now // ROUND_S)) != self._round:
-            self._round, self._asked, self._asks = number, set(), Counter()
+            self._round, self._asked, self._asks = number, 0, Counter()
             for member in self._members.values():
                 if member.link:
                     member.link[2].forget()
@@ -150,25 +156,33 @@ class Harvester:
 
     def _choose(self, lacks: Lacks, now: GpsTime, now_s: float) -> dict[_Member, list[SatelliteId]]:
         """Those that have waited longest, until each thing has been asked of enough of them."""
-        enough, chosen = self._rules.quorum + _SPARE, {}
-        distrusted = {s.id for s in self._state.holdings.distrusted if not s.counts(now)}
-        barred = {s.id for s in self._state.holdings.distrusted if s.barred}
-        for member in sorted(self._members.values(), key=lambda member: member.asked_s):
-            if member.is_reference:
-                due = member.name not in barred and now_s >= member.asked_s + _REFERENCE_S
-            else:
-                due = len(self._asked) < _QUORUMS * self._rules.quorum
-                due &= member.name not in self._asked and member.name not in distrusted
-            if not (due and member.link and member.link[2].is_ready):
-                continue
+        quorum, distrusted = self._rules.quorum, self._state.holdings.distrusted
+        barred = {s.id for s in distrusted if s.barred}
+        silenced = {s.id for s in distrusted if not s.counts(now)}
+        due = [
+            member
+            for member in self._members.values()
+            if (
+                member.name not in barred and now_s >= member.asked_s + _REFERENCE_S
+                if member.is_reference
+                else member.name not in silenced and member.round != self._round
+            )
+            and member.link
+            and member.link[2].is_ready
+        ]
+        due.sort(key=lambda member: (not member.is_reference, member.asked_s))
+        chosen = {}
+        for member in due[:_AT_ONCE]:
+            member.round = self._round
             if member.is_reference:
                 things = self._things(member, lacks, now_s)
-            elif self._allowance(member, now) < _least_bytes(member.link[2]):
-                continue
-            else:
-                things = [t for t in self._things(member, lacks, now_s) if self._asks[t] < enough]
+            elif self._asked < _QUORUMS * quorum and self._can_afford(member, now):
+                things = self._things(member, lacks, now_s)
+                things = [thing for thing in things if self._asks[thing] < quorum + _SPARE]
                 self._asks.update(things)
-                self._asked.update([member.name] * bool(things))
+                self._asked += bool(things)
+            else:
+                continue
             if things:
                 member.asked_s = now_s
                 chosen[member] = [thing for thing in things if isinstance(thing, tuple)]
@@ -201,6 +215,14 @@ class Harvester:
         spent = member.standing.spent_bytes(now) if member.standing else 0
         return DAILY_BYTES - spent - member.haul.size
 
+    def _can_afford(self, member: _Member, now: GpsTime) -> bool:
+        allowance = self._allowance(member, now)
+        if not (member.link and member.link[2].can_stream):
+            return allowance >= _POLLS_BYTES
+        # Subframes would use up the day's budget in a few rounds, and leave the rest unheard.
+        hasty = member.standing and member.standing.outruns(_HOURLY_BYTES, now)
+        return member.is_reference or (allowance >= _WINDOW_BYTES and not hasty)
+
     def _ask(
         self,
         member: _Member,
@@ -209,18 +231,16 @@ class Harvester:
         now: GpsTime,
         now_s: float,
     ) -> None:
-        if not (member.link and member.standing):
+        if not (member.link and member.standing and self._can_afford(member, now)):
             return
         connection, _, gleaner = member.link
-        if (allowance := self._allowance(member, now)) < _least_bytes(gleaner):
-            return
         rare = member.is_due_for_almanacs(now_s)
         member.almanacs_s = now_s if rare else member.almanacs_s
         if gleaner.can_stream:
             # A reference is asked again before its time is up, if anything is still lacking.
             span_s = 4 * _REFERENCE_S if member.is_reference else _WINDOW_S
             gleaner.streaming |= member.standing.streaming
-            gleaner.listen(now_s + span_s, allowance - _STOPPING_BYTES, now_s)
+            gleaner.listen(now_s + span_s, self._allowance(member, now) - _STOPPING_BYTES, now_s)
         else:
             svids = [svid for _, svid in satellites]
             gleaner.poll(svids, rare and "gps" in lacks.almanacs, rare and lacks.parameters)
@@ -231,7 +251,7 @@ class Harvester:
         suspects = {s.id: s for s in self._state.holdings.suspects(now)}
         for member in list(self._members.values()):
             if not member.link:
-                if not (member.haul.urgent or member.haul.size) and member.name not in self._asked:
+                if not (member.haul.urgent or member.haul.size) and member.round != self._round:
                     del self._members[member.name]
                 continue
             connection, session, gleaner = member.link
@@ -246,7 +266,13 @@ class Harvester:
 
     async def _store(self, unloaded: list[_Member], now_s: float) -> None:
         state = self._state
-        members = {*unloaded, *(m for m in self._members.values() if _has_news(m, now_s))}
+        catalog, now = state.catalog, state.gps_now()
+        # Most reports are of what is stored already, and need not trouble the database.
+        for haul in (member.haul for member in self._members.values() if member.haul.reports):
+            reports = haul.reports.items()
+            haul.reports = {key: r for key, r in reports if is_news(r.record, catalog, now)}
+        news = [member for member in self._members.values() if _has_news(member, now_s)]
+        members = {*unloaded, *sorted(news, key=lambda member: member.stored_s)[:_AT_ONCE]}
         stale = state.catalog is not self._counted_with or now_s >= self._counted_s + _REVIEW_S
         if not (members or (self._waiting and stale)):
             return
@@ -269,12 +295,8 @@ class Harvester:
         state.nudge()
 
 
-def _least_bytes(gleaner: Gleaner) -> int:
-    return _WINDOW_BYTES if gleaner.can_stream else _POLLS_BYTES
-
-
 def _has_news(member: _Member, now_s: float) -> bool:
     haul = member.haul
     # If subframes come unasked, the database knows whether an earlier link turned them on.
     soon = not member.link or not member.standing or now_s >= member.stored_s + _REVIEW_S
-    return haul.urgent or (soon and bool(haul.size or (haul.heard and not member.standing)))
+    return haul.urgent or (soon and bool(haul.size or haul.heard))

@@ -20,6 +20,7 @@ from server.session.session import Session
 from server.ubx import aid, rxm
 from server.ubx.cfg_keys import valset
 from server.ubx.framing import FRAME_OVERHEAD, Frame
+from server.ubx.mga import GNSS_IDS
 
 # The answer to a poll takes 0.12 s at 9600 baud, and shares the line with the usual output.
 _POLL_GAP_S = 0.25
@@ -31,6 +32,7 @@ _FAR_S, _STEADY_S, _FOR_S = 60, 10, 20
 _DRAIN_S = 8.0
 _SILENT_S = 90.0
 _TRIES = 3
+_FIX = "its fix"
 
 
 @dataclass(slots=True)
@@ -81,7 +83,7 @@ class Gleaner:
         # For each kind of reading, its last error and since when that has held.
         self._lags: dict[str, tuple[float, float]] = {}
         self._accused_s = -inf
-        session.watcher.on_lag = lambda lag_s, now_s: self._on_lag("its fix", lag_s, now_s)
+        session.watcher.on_lag = lambda lag_s, now_s: self._on_lag(_FIX, lag_s, now_s)
         session.parts.append(self)
 
     @property
@@ -137,7 +139,7 @@ class Gleaner:
 
     def on_frame(self, frame: Frame, now_s: float) -> None:
         haul, size, now = self._haul(), len(frame.payload) + FRAME_OVERHEAD, self._gps_now()
-        haul.heard = True
+        haul.heard |= frame.key in subframes.KEYS or now_s < self._answers_s
         if frame.key not in subframes.KEYS:
             haul.size += size * (now_s < self._answers_s)
             self._keep(haul, answered(frame, now))
@@ -150,7 +152,8 @@ class Gleaner:
         records, time = self._decoder.read(frame, now)
         self._keep(haul, map(Report, records))
         if time is not None:
-            self._on_lag("a subframe", now - time, now_s)
+            is_galileo = frame.key == rxm.SFRBX.key and frame.payload[0] == GNSS_IDS["gal"]
+            self._on_lag("a Galileo page" if is_galileo else "a GPS subframe", now - time, now_s)
 
     def _keep(self, haul: Haul, reports: Iterable[Report]) -> None:
         for report in reports:
@@ -164,7 +167,7 @@ class Gleaner:
         before_s, since_s = self._lags.get(reading, (0.0, now_s))
         if abs(lag_s - before_s) > _STEADY_S:
             self._lags[reading] = before_s, since_s = lag_s, now_s
-        sure = now_s >= since_s + _FOR_S or (reading == "a subframe" and abs(lag_s) > DAY_S)
+        sure = now_s >= since_s + _FOR_S or (reading != _FIX and abs(lag_s) > DAY_S)
         if abs(lag_s) > _FAR_S and sure and now_s > self._accused_s + HOUR_S / 4:
             self._accused_s = now_s
             side = "behind" if lag_s > 0 else "ahead of"

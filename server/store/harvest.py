@@ -50,6 +50,15 @@ class Standing:
         """In the last 24 hours, counted from a full hour."""
         return sum(self._recent(now).values())
 
+    def outruns(self, hourly_bytes: float, now: float) -> bool:
+        """Whether, counting from any hour, it has spent over an hour's share more than its due."""
+        spent = {int(hour): size for hour, size in self._recent(now).items()}
+        return any(
+            sum(size for hour, size in spent.items() if hour >= first)
+            > hourly_bytes * (now / HOUR_S - first + 1)
+            for first in spent
+        )
+
     def spend(self, size: int, now: float) -> None:
         hour, self.spent = str(int(now // HOUR_S)), self._recent(now)
         if size:
