@@ -195,6 +195,12 @@ def prune_records(db: Database, now: GpsTime) -> int:
         if newest is None:
             return 0
         old = table.c.epoch < newest - KEEP_S
+        # A constellation whose feed has stopped keeps the history that it is predicted from.
+        for gnss in CONSTELLATIONS:
+            own = _IS_EPHEMERIS & (table.c.gnss == gnss)
+            last = connection.scalar(past.where(own, table.c.epoch > newest - REACH_S))
+            if last is not None:
+                old &= ~own | (table.c.epoch < last - KEEP_S)
         very_old = table.c.epoch < newest - _KEEP_LEAP_SECONDS_S
         return connection.execute(table.delete().where(old & ~_IS_LEAP | very_old)).rowcount
 
