@@ -76,6 +76,14 @@ def test_pruning_counts_from_the_newest_orbit_and_not_from_the_clock(db):
     assert orbits.load_catalog(db, NOW).extent == (toe(-24 * 7), toe(0))
 
 
+@pytest.mark.parametrize(("silent_days", "kept"), [(7, 2), (15, 0)])
+def test_almanacs_that_keep_coming_do_not_wear_away_the_history(db, silent_days, kept):
+    add(db, *(SKY.ephemeris(1, toe(24 * (day - silent_days))) for day in (-9, -7, 0)))
+    add(db, SKY.ephemeris(1, toe(0)).as_almanac(NOW))
+    prune(db, NOON)
+    assert len(orbits.load_history(db, NOW)) == kept
+
+
 def test_a_file_with_nothing_new_makes_no_server_reload(db):
     ingest(db, sky.rinex(), "test", NOON)
     before = db.revisions()
