@@ -137,6 +137,24 @@ def test_ano_raises_only_the_true_alarm(data, messages):
     ((satellite, reason),) = screen_ano(messages[2019], broadcast, LEAPS).items()
     assert satellite == ("gps", 21)
     assert reason.startswith("its orbit is 31 km from the broadcast of 2019-02-01")
-    # Eight days old, and a median of 142 m off.
     broadcast = read(Ephemeris, *(data / "history/2024-05-ano").iterdir())
     assert screen_ano(messages[2024], broadcast, LEAPS) == {}
+
+
+def test_the_sample_of_2024_runs_ahead_along_its_tracks(data, messages):
+    """It is eight days old by then. A misread field would not spare the height and the plane."""
+    broadcast = read(Ephemeris, *(data / "history/2024-05-ano").iterdir())
+    day = broadcast[len(broadcast) // 2].epoch.day_start.plus(DAY_S / 2)
+    states = {m.svid: ano.decode(m) for m in messages[2024] if (m.gnss, m.epoch) == ("gps", day)}
+    flown = receiver_model.paths_m([*states.values()], LEAPS).swapaxes(0, 1)
+    paths, whole_m, ahead_m = dict(zip(states, flown, strict=True)), [], []
+    for record in (r for r in broadcast if r.svid in states and abs(r.epoch - day) < DAY_S / 2 - 1):
+        now, then = receiver_model.positions_m(
+            paths[record.svid], record.epoch - day + np.array([0, 1.0])
+        )
+        miss_m, velocity = now - record.position_m(record.epoch), then - now
+        velocity += np.cross([0, 0, 7.292115e-5], now)
+        whole_m.append(np.linalg.norm(miss_m))
+        ahead_m.append(miss_m @ velocity / np.linalg.norm(velocity))
+    assert np.median(whole_m) == pytest.approx(142, abs=3)
+    assert np.median(ahead_m) > 0.95 * np.median(whole_m)
