@@ -1,26 +1,30 @@
-"""Files of points. Each format is a source of points and a writer, with a `Job` between them.
+"""Files of points: a source, a transformation, a writer.
 
-The format is told from the content. The result has it too, unless its name asks for another.
+    formats/   The sources. Each finds one format's positions, and puts the new ones in their place.
+    job        The transformation of their points, with the options and the warnings of one run.
+    writers/   A result in another format than was read.
 
-    CSV      delimited, on quoting and table       GeoJSON    geojson, on jsonstream and shapes
-    xlsx     sheets, on workbook and table         GPX, KML   maps, on markup
-    NMEA     nmea                                  KMZ        maps, on archives
+The sources share three things:
 
-`listing` and `exports` write another format than was read. `claims` and `properties` check what
-else a file says, such as its datum.
+    syntax/    Bytes to lines, cells, XML, JSON and zip members. It knows nothing of positions.
+    table/     Which columns of a CSV file or a sheet hold the coordinates, and in what notation.
+    claims     What else a file says, such as its datum. `names` reads the name of a column.
+
+This module tells the format from the content, and joins the source to the writer.
 """
 
 import re
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack
+from functools import partial
 
 from geodesy.errors import GeodesyError, listed, quoted
 from geodesy.files.claims import note_left
-from geodesy.files.delimited import HEAD_BYTES, convert_table
-from geodesy.files.geojson import convert_geojson
+from geodesy.files.formats.delimited import HEAD_BYTES, convert_table
+from geodesy.files.formats.geojson import convert_geojson
+from geodesy.files.formats.nmea import ANY_SENTENCE, convert_nmea
 from geodesy.files.job import Job
-from geodesy.files.nmea import ANY_SENTENCE, convert_nmea
-from geodesy.files.source import ZIP, Read, Source, is_utf8
+from geodesy.files.syntax.source import ZIP, Read, Source, is_utf8
 from geodesy.files.table.header import find_header
 from geodesy.result import GEODETIC, GRID
 
@@ -115,27 +119,28 @@ def _converted(
     elif kind == "CSV" and delimiter:
         blocks = convert_table(source, job)
     elif kind == "CSV":
-        from geodesy.files.exports import as_map
+        from geodesy.files.writers.marks import as_map
 
-        blocks = as_map(source, job, result.replace("KMZ", "KML"))
+        blocks = as_map(partial(convert_table, source, job), job, result.replace("KMZ", "KML"))
     else:
-        from geodesy.files.maps import convert_map
+        from geodesy.files.formats.maps import convert_map
 
         blocks = convert_map(source, job, kind, delimiter, beside)
     if result == "xlsx":
-        from geodesy.files.exports import as_workbook
+        from geodesy.files.writers.xlsx import as_workbook
 
         return as_workbook(blocks)
     if result == "KMZ":
-        from geodesy.files.archives import zipped
+        from geodesy.files.syntax.archives import zipped
 
         return zipped([("doc.kml", blocks)])
     return blocks
 
 
 def _from_archive(source: Source, job: Job, stack: ExitStack) -> tuple[str, Iterator[bytes]]:
-    from geodesy.files import archives, sheets
-    from geodesy.files.workbook import Workbook
+    from geodesy.files.formats import sheets
+    from geodesy.files.syntax import archives
+    from geodesy.files.syntax.workbook import Workbook
 
     archive = stack.enter_context(archives.opened(source, job.options.max_unpacked_bytes))
     maps = [name for name in archive.names if re.search(r"(?i)(?:^|/)(?!\._)[^/]*\.kml$", name)]

@@ -13,7 +13,6 @@ from geodesy.errors import GeodesyError, TooManyPointsError, counted
 from geodesy.result import TEXT_AXES, Caveat
 from geodesy.transform import Transform
 
-Floats = NDArray[np.float64]
 # One row for each axis. It holds objects where an axis is text, such as a zone.
 Points = NDArray[Any]
 Faults = dict[int, GeodesyError]

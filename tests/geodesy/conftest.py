@@ -23,7 +23,7 @@ def run():
         with pytest.MonkeyPatch.context() as patch:
             # With a short head, the pieces of even a small file arrive one by one.
             patch.setattr("geodesy.files.HEAD_BYTES", 100)
-            patch.setattr("geodesy.files.delimited.HEAD_BYTES", 100)
+            patch.setattr("geodesy.files.formats.delimited.HEAD_BYTES", 100)
             pieces, again = once(
                 data, 7 if len(data) < 5000 else 4099, transform, Options(**options)
             )

@@ -8,8 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from geodesy import GeodesyError, Transform, convert, parse_angle
-from geodesy.files import delimited, quoting
-from geodesy.files.numbers import write_fixed
+from geodesy.files.formats import delimited
+from geodesy.files.syntax import quoting
+from geodesy.files.syntax.numbers import write_fixed
 
 CLEAN = "name,lat,lon,height\nZürich,47.25,8.5,408.5\nBern,46.95,7.45,1540.25\n"
 

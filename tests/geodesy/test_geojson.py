@@ -148,7 +148,7 @@ def test_a_broken_document_is_refused_even_when_skipping(run, content, words):
 
 
 def test_a_feature_over_the_limit_is_refused(run, monkeypatch):
-    monkeypatch.setattr("geodesy.files.jsonstream.MAX_VALUE_CHARS", 2**20)
+    monkeypatch.setattr("geodesy.files.syntax.jsonstream.MAX_VALUE_CHARS", 2**20)
     with pytest.raises(GeodesyError, match="larger than 1 MiB"):
         run(json.dumps(collection(feature(None, id="x" * 2**21))))
 

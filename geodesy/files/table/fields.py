@@ -18,9 +18,9 @@ from geodesy.angles import (
 )
 from geodesy.errors import GeodesyError, quoted
 from geodesy.files import names
-from geodesy.files.job import Floats, Points
-from geodesy.files.numbers import read_plain, write_fixed
-from geodesy.files.quoting import cell_text, quote
+from geodesy.files.job import Points
+from geodesy.files.syntax.numbers import Floats, read_plain, write_fixed
+from geodesy.files.syntax.quoting import cell_text, quote
 from geodesy.files.table import notation
 
 Cells = list[bytes]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from geodesy.errors import GeodesyError, listed, quoted
 from geodesy.files.names import STEMS, angle_unit_deg, columns_of, length_unit_m, packing, words
-from geodesy.files.quoting import cell_text, hide
+from geodesy.files.syntax.quoting import cell_text, hide
 from geodesy.result import ECEF, GEODETIC
 from geodesy.transform import Transform
 

@@ -19,6 +19,8 @@ from geodesy.result import ECEF, GEODETIC, TEXT_AXES
 # For each column that changes, the columns that take its place: none, one or several.
 Changes = dict[int, list[Cells]]
 Place = Callable[[int], str]
+# Writes converted points in another format, with the names and the texts of their other cells.
+Export = Callable[[Points, list[bool], list[str], list[list[str]]], bytes]
 
 _UNIT = re.compile(rf"deg|degrees?|dd?|°|metres|meters|{'|'.join(PARTS)}|['\"-]|", re.IGNORECASE)
 _NOT_MOTION = r"^(?!.*(?:acc|vel|gyr|mag|sd|std|err|sig))"

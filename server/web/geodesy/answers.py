@@ -197,7 +197,7 @@ def _coordinates(given: Query, axes: tuple[str, ...]) -> list[str | float]:
 
 def _as_batch(media_type: str, charset: str | None, body: bytes) -> _Batch | None:
     """None if the body is a file. Clients often mislabel one, so its content decides."""
-    from geodesy.files.source import Source
+    from geodesy.files.syntax.source import Source
 
     source = Source(io.BytesIO(body).read, charset)
     is_json = media_type == "application/json" or re.match(rb"\s*\{", source.peek(4096))
@@ -263,7 +263,7 @@ def _convert_file(
 ) -> Reply | Refusal:
     from geodesy.files import convert_file
     from geodesy.files.job import Job, Options
-    from geodesy.files.source import is_utf8
+    from geodesy.files.syntax.source import is_utf8
 
     _allow(query, *_COMMON, *_FOR_FILES)
     if (wanted := query.get("format")) is not None and wanted.lower() not in _FORMATS:

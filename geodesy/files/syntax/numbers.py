@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
-from geodesy.files.job import Floats
+Floats = NDArray[np.float64]
 
 _ZERO, _SPACE, _MINUS = b"0 -"
 _RUN_CELLS = 32

@@ -9,7 +9,7 @@ from tempfile import SpooledTemporaryFile
 from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 
 from geodesy.errors import GeodesyError, quoted
-from geodesy.files.source import BLOCK_BYTES, Source
+from geodesy.files.syntax.source import BLOCK_BYTES, Source
 
 MAX_MEMBERS = 10_000
 MAX_UNPACKED_BYTES = 2**30

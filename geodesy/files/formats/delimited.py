@@ -2,22 +2,20 @@
 
 import codecs
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import chain
 
 from geodesy.errors import GeodesyError, TooManyPointsError, counted
 from geodesy.files.claims import note_left
 from geodesy.files.job import Faults, Job, Points
-from geodesy.files.quoting import hide, lines_in, reveal, whole_rows
-from geodesy.files.source import Source, is_utf8
+from geodesy.files.syntax.quoting import hide, lines_in, reveal, whole_rows
+from geodesy.files.syntax.source import Source, is_utf8
 from geodesy.files.table.fields import Cells, Columns
 from geodesy.files.table.header import MAX_TITLE_LINES, Header, find_header, is_value
-from geodesy.files.table.rows import Changes, Place, Table
+from geodesy.files.table.rows import Changes, Export, Place, Table
 
 HEAD_BYTES = 2**16
 
-# Writes converted points in another format, with the names and the texts of their other cells.
-Export = Callable[[Points, list[bool], list[str], list[list[str]]], bytes]
 
 _LINE = re.compile(rb"[^\r\n]*(\r\n?|\n|\Z)")
 _TOTAL = re.compile(rb'(?i)\W*(?:(?:grand |sub)?totals?|sum|summe|average|mean)\b:?"?[,;|\t]')

@@ -1,15 +1,20 @@
-"""A workbook's tables. Only the cells of coordinates change, so charts and styles stay."""
+"""A workbook's tables. Only the cells of coordinates change, so charts and styles stay.
+
+openpyxl cannot do this. It holds a whole workbook in memory to edit it, and it saves only what it
+understands: text boxes, sparklines and the stored results of formulas are lost.
+"""
 
 import re
 from collections.abc import Iterator
 from itertools import islice
 
 from geodesy.errors import GeodesyError, quoted
-from geodesy.files.archives import Members, within
 from geodesy.files.job import Faults, Job
-from geodesy.files.markup import Span, escaped
-from geodesy.files.quoting import hide, quote
-from geodesy.files.source import MAX_LINE_BYTES
+from geodesy.files.syntax.archives import Members, within
+from geodesy.files.syntax.markup import Span, escaped
+from geodesy.files.syntax.quoting import hide, quote
+from geodesy.files.syntax.source import MAX_LINE_BYTES
+from geodesy.files.syntax.workbook import Row, Workbook, letters
 from geodesy.files.table.fields import Cells
 from geodesy.files.table.header import (
     MAX_TITLE_LINES,
@@ -19,15 +24,13 @@ from geodesy.files.table.header import (
     find_header,
 )
 from geodesy.files.table.rows import Changes, Table
-from geodesy.files.workbook import Row, Workbook, letters
+from geodesy.files.writers.xlsx import cell_markup
 
 _TAB = b"\t"
 # No name or coordinate is longer, and no table is looked for further to the right.
 _MAX_HEAD_CHARS = 300
 _MAX_HEAD_COLUMNS = 1000
 _MAX_SMALL_PART_BYTES = 2**24
-# Other text stays text: a number has no -0, no leading zeros and 15 digits, and 1,234 is unclear.
-_NUMBER = re.compile(r"(?!-0$)-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]+|,(?![0-9]{3}$)[0-9]+)?")
 _TOTAL = re.compile(
     r"(?:SUM|SUBTOTAL|AVERAGE|MIN|MAX|COUNTA?)\((?:\d+,)?(?:\$?([A-Z]+)\$?\d+:\$?\1\$?\d|\w*\[)"
 )
@@ -239,14 +242,3 @@ class _Sheet:
 
 def _prefix(row: Row) -> str:
     return row.element.raw[1 : row.element.raw.index(b"row")].decode()
-
-
-def cell_markup(prefix: str, reference: str, style: str, text: str) -> str:
-    """Text is written as such, so that no program takes it for a formula."""
-    opening = f'<{prefix}c r="{reference}"' + f' s="{escaped(style)}"' * bool(style)
-    if not text:
-        return f"{opening}/>"
-    if _NUMBER.fullmatch(text):
-        return f"{opening}><{prefix}v>{text.replace(',', '.')}</{prefix}v></{prefix}c>"
-    inner = f"<{prefix}is><{prefix}t>{escaped(text)}</{prefix}t></{prefix}is>"
-    return f'{opening} t="inlineStr">{inner}</{prefix}c>'

@@ -11,9 +11,10 @@ import numpy as np
 from geodesy.angles import format_ddmm, parse_angle, parse_metres
 from geodesy.errors import GeodesyError, quoted
 from geodesy.files.claims import note_left
-from geodesy.files.job import Floats, Job
-from geodesy.files.listing import Listing
-from geodesy.files.source import Source
+from geodesy.files.job import Job
+from geodesy.files.syntax.numbers import Floats
+from geodesy.files.syntax.source import Source
+from geodesy.files.writers.listing import Listing
 from geodesy.limits import fault
 from geodesy.receiver import checksum, dtm_name, dtm_offsets
 from geodesy.transform import convert

@@ -6,8 +6,8 @@ import msgspec
 
 from geodesy.errors import quoted
 from geodesy.files.claims import POSITION_TEXT, Claims, names_a_position, names_a_system, note_left
+from geodesy.files.formats.shapes import Shape
 from geodesy.files.job import Job
-from geodesy.files.shapes import Shape
 
 _MEMBER = re.compile(r'"([^"\\]{1,40})"\s*:\s*(?:"([^"]*)|[-\d[])')
 _MAX_BYTES = 4096

@@ -12,11 +12,12 @@ import numpy as np
 from geodesy.angles import DEGREE_DECIMALS, METRE_DECIMALS
 from geodesy.errors import GeodesyError, quoted
 from geodesy.files.claims import Claims
-from geodesy.files.job import Floats, Job
-from geodesy.files.jsonstream import JsonStream
-from geodesy.files.properties import Properties
-from geodesy.files.shapes import Position, Shape, type_of
-from geodesy.files.source import Source
+from geodesy.files.formats.properties import Properties
+from geodesy.files.formats.shapes import Position, Shape, type_of
+from geodesy.files.job import Job
+from geodesy.files.syntax.jsonstream import JsonStream
+from geodesy.files.syntax.numbers import Floats
+from geodesy.files.syntax.source import Source
 from geodesy.result import GEODETIC
 
 _BATCH_POSITIONS = 4096

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from geodesy.errors import GeodesyError
-from geodesy.files.source import MAX_LINE_BYTES, as_text
+from geodesy.files.syntax.source import MAX_LINE_BYTES, as_text
 
 # Text has no NUL, so one can start an escape. LF's ends in a rare byte, which is quick to look for.
 _DELIMITER, _LF, _CR, _JOINT = b"\0d", b"\0\1", b"\0r", b"\0j"

@@ -10,11 +10,11 @@ import numpy as np
 from geodesy.angles import DEGREE_DECIMALS, METRE_DECIMALS, parse_angle, parse_metres
 from geodesy.errors import GeodesyError, quoted
 from geodesy.files.claims import POSITION_TEXT, names_a_position, note_left, note_not_wgs84
-from geodesy.files.job import Floats, Job, Points
-from geodesy.files.listing import Listing
-from geodesy.files.markup import Element, Node, Span, pieces
-from geodesy.files.numbers import write_fixed
-from geodesy.files.source import Source
+from geodesy.files.job import Job, Points
+from geodesy.files.syntax.markup import Element, Node, Span, pieces
+from geodesy.files.syntax.numbers import Floats, write_fixed
+from geodesy.files.syntax.source import Source
+from geodesy.files.writers.listing import Listing
 
 MAX_POSITIONS = 500_000
 COLUMNS = "kind", "group", "name", "time", "description"

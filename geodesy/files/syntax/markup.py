@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from geodesy.errors import GeodesyError
-from geodesy.files.source import Source
+from geodesy.files.syntax.source import Source
 
+DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 MAX_ELEMENT_BYTES = 32 * 2**20
 MAX_CHILDREN = 2**20
 MAX_DEPTH = 100

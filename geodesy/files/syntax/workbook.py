@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from geodesy.errors import GeodesyError, quoted
-from geodesy.files.archives import Archive
-from geodesy.files.markup import Element, Node, pieces
+from geodesy.files.syntax.archives import Archive
+from geodesy.files.syntax.markup import Element, Node, pieces
 
 MAX_STRINGS_BYTES = 128 * 2**20
 MAX_COLUMNS = 16_384

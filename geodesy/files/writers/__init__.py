@@ -1,0 +1,1 @@
+"""Converted points in a new file: a table (`listing`), GPX or KML (`marks`), or `xlsx`."""
