@@ -5,7 +5,7 @@ from math import inf
 
 from server.edge.lookout import News, text_in
 from server.ubx import ack, aid, cfg, mga, mon, nav, rxm
-from server.ubx.framing import FRAME_OVERHEAD, Frame, Packet
+from server.ubx.framing import Frame, Packet
 from server.ubx.splitting import key_of
 
 # A new link begins with this much of the whole stream. The server infers the generation from the
@@ -13,8 +13,8 @@ from server.ubx.splitting import key_of
 _OPENING_BYTES = 2000
 # An answer comes within this time of the question.
 _ANSWER_S = 3.0
-# The answers to one poll of orbits take up to 10 s on a slow line.
-_ORBIT_ANSWERS_S = 12.0
+# The answers to one poll of orbits take up to 10 s on a slow line, and erasing a flash up to 15 s.
+_AIDING_ANSWER_S = 20.0
 # A text that repeats, as some receivers repeat their antenna's state, is passed on this often.
 _SAME_TEXT_S = 3600.0
 _MAX_TEXTS = 64
@@ -84,8 +84,7 @@ class Lean:
         payload = message[6:-2]
         if key in (aid.AID_ALPSRV, cfg.MSG.key):
             self._unanswered = 0
-        is_long = key >> 8 in (_AID, _MGA) and len(message) == FRAME_OVERHEAD
-        until_s = now_s + (_ORBIT_ANSWERS_S if is_long else _ANSWER_S)
+        until_s = now_s + (_AIDING_ANSWER_S if key >> 8 in (_AID, _MGA) else _ANSWER_S)
         answers = [key, *([mga.ACK.key] if key >> 8 == _MGA else [])]
         if key == aid.DATA.key:
             answers += aid.INI.key, aid.HUI.key, aid.EPH.key, aid.ALM.key
@@ -144,7 +143,7 @@ class Lean:
             # A write to the file gets no answer in any case.
             self._unanswered += frame.payload[1:2] != b"\xff"
             return self._unanswered <= _UNANSWERED_REQUESTS or self._differs(key, b"", 24, now_s)
-        if key == aid.AID_ALP or now_s < self._asked.get(key, -inf):
+        if now_s < self._asked.get(key, -inf):
             return True
         if at := _ANTENNA_AT.get(frame.key):
             return self._differs(key, frame.payload[at : at + 1], len(frame.payload), now_s)

@@ -121,7 +121,7 @@ async def test_the_recipe_aids_through_gpsd_and_gpspipe_loses_no_fix(
     assert said <= seconds_with_a_fix()
 
 
-async def test_one_of_several_devices_is_named_and_takes_a_long_frame(gpsd):
+async def test_one_of_several_devices_is_named_and_written_to(gpsd, fleet, firstfix):
     address, first, second = await gpsd(*(Receiver(sky.SKY, LAT, LON) for _ in range(2)))
     with pytest.raises(ChoiceError, match=f"Name one, as in gpsd://{address}/dev/pts/"):
         await GpsdPort.open(f"gpsd://{address}")
@@ -136,6 +136,9 @@ async def test_one_of_several_devices_is_named_and_takes_a_long_frame(gpsd):
     await eventually(lambda: long in second.sent and answer in b"".join(heard))
     await port.close()
     assert long not in first.sent
+    once = "aid", "--server", fleet.server.http, "-o", f"gpsd://{address}{first.path}"
+    assert (await asyncio.to_thread(firstfix, *once)).exit_code == 0
+    assert (len(first.receiver.ephemerides), second.receiver.ephemerides) == (31, set())
     assert b"first" not in b"".join(heard)
 
 

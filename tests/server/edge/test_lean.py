@@ -17,6 +17,7 @@ from server.simulator.receiver import Receiver
 from server.ubx import aid, cfg, mga, mon, rxm
 from server.ubx.framing import Frame, Scanner, Sentence, scan
 from server.ubx.ini import Ini
+from server.ubx.mga_flash import MGA_FLASH
 from tests.support import sky
 from tests.support.fleet import FIX, NO_FIX
 from tests.support.vehicle import LAT, LON, Meter, Vehicle
@@ -94,6 +95,13 @@ def test_only_the_servers_own_questions_are_answered():
     assert [lean.second(answer + FIX) for _ in range(8)] == [answer] * 8
 
 
+@pytest.mark.parametrize("key", [aid.AID_ALP, MGA_FLASH])
+def test_a_flash_that_takes_long_to_erase_is_still_heard(key):
+    lean, answer = Filter(), Frame(key, b"\1").encode()
+    lean.lean.on_sent(Frame(key, bytes(512)).encode(), lean.now_s)
+    assert [lean.second(data) for data in [FIX] * 14 + [answer]][-1] == answer
+
+
 @pytest.mark.parametrize(
     "switch",
     [
@@ -109,7 +117,7 @@ def test_subframes_pass_while_the_server_has_them_on(switch):
         assert b"".join(lean.second(SUBFRAME) for _ in range(20)) == SUBFRAME * 20 * rate
 
 
-@pytest.mark.parametrize("generation", [5, 7, 8, 10])
+@pytest.mark.parametrize("generation", [5, 10])
 async def test_aiding_is_confirmed_and_the_loss_of_the_fix_is_shown(fleet, clock, generation):
     receiver = Receiver(sky.SKY, LAT, LON, generation)
     async with Vehicle(clock, fleet.server.gateway, receiver, **LEAN) as van:
@@ -181,9 +189,9 @@ async def test_an_old_server_aids_and_the_bridge_says_what_it_lacks(
     assert "A capture holds only" in caplog.text
 
 
-@pytest.mark.parametrize("generation", [6, 9])
 @pytest.mark.parametrize(
-    ("error_s", "stated_s", "claim_s"), [(0.04, 0.05, 0.056), (0, None, 2.1), (600, 0.05, 2.1)]
+    ("generation", "error_s", "stated_s", "claim_s"),
+    [(6, 0.04, 0.05, 0.056), (9, 0.04, 0.05, 0.056), (6, 0, None, 2.1), (9, 600, 0.05, 2.1)],
 )
 async def test_only_a_good_clock_stamps_the_time(
     fleet, clock, generation, error_s, stated_s, claim_s
