@@ -8,12 +8,14 @@ from server.aiding.snapshot import Snapshot
 from server.orbits.gnsstime import DAY_S, GpsTime
 from server.orbits.gps import GpsIonosphere, GpsUtc
 from server.orbits.kepler import Vector
-from server.orbits.records import LAST_SVID, Almanac, Ephemeris
+from server.orbits.records import FRESH_S, LAST_SVID, Almanac, Ephemeris
 
 # The next ephemeris has been on the air for half an hour when the last has this long to run.
 _LEFT_S = 90 * 60
 # With this many satellites in hand, a number that has not been heard of lately is not in use.
-_NEARLY_ALL = {"gps": 28, "gal": 22, "glo": 20}
+_NEARLY_ALL = {"gps": 28, "gal": 22}
+# All of GPS, since a PRN that is missing from a nearly whole almanac is served as unhealthy.
+_ALMANACS = {"gps": 31, "glo": 20}
 _OLD_S = 2 * DAY_S
 
 
@@ -44,14 +46,12 @@ def lacks_of(catalog: Catalog, snapshot: Snapshot, now: GpsTime) -> Lacks:
                 orbit = one and (one.ephemeris or one.almanac)
                 ephemerides[key] = orbit.position_m(now) if orbit else None
 
-    def has_almanac(key: SatelliteId) -> bool:
-        derived = key in fresh and key[0] == "gps"
-        return derived or bool(catalog.sound(Almanac, key, now - _OLD_S, now + 7 * DAY_S))
+    def almanacs_of(gnss: str) -> int:
+        own = (key for key in known if key[0] == gnss)
+        return sum(bool(catalog.sound(Almanac, key, now - _OLD_S, now + FRESH_S)) for key in own)
 
-    almanacs = frozenset(
-        gnss
-        for gnss in ("gps", "glo")
-        if sum(has_almanac(key) for key in known if key[0] == gnss) < _NEARLY_ALL[gnss]
-    )
+    # With ephemerides of nearly all of GPS, its almanacs are derived from those.
+    derived = {"gps"} if sum(key[0] == "gps" for key in fresh) >= _NEARLY_ALL["gps"] else set()
+    almanacs = frozenset(g for g in _ALMANACS.keys() - derived if almanacs_of(g) < _ALMANACS[g])
     recent = {type(record) for record in snapshot.parameters if record.epoch > now - _OLD_S}
     return Lacks(ephemerides, almanacs, not recent >= {GpsUtc, GpsIonosphere})

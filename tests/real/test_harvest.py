@@ -20,13 +20,15 @@ from tests.support.peer import Peer
 
 
 @pytest.mark.parametrize(
-    ("name", "time", "count"),
+    ("name", "time", "count", "almanacs"),
     [
-        ("receiver_sfrb_20080526", "2008-05-26T06:00", 18),
-        ("service_aid_20220210", "2022-02-10T08:51:22", 30),
+        ("receiver_sfrb_20080526", "2008-05-26T06:00", 18, 10),
+        ("service_aid_20220210", "2022-02-10T08:51:22", 30, 30),
     ],
 )
-async def test_a_capture_on_a_link_gives_the_bits_of_its_rinex(data, serve, db, name, time, count):
+async def test_a_capture_on_a_link_gives_the_bits_of_its_rinex(
+    data, serve, db, name, time, count, almanacs
+):
     clock = ManualClock(parse_utc(time))
     create_token(db, "roof", "gateway", clock.now(), "roof", "secret")
     server = await serve(clock, harvest=Harvest(references=("roof",)), predicted_max_age_h=0)
@@ -44,7 +46,10 @@ async def test_a_capture_on_a_link_gives_the_bits_of_its_rinex(data, serve, db, 
     assert {record.key for record in stored} == theirs
     assert len(theirs) == count
     assert not any(stored.values())
-    assert state.describe()["possibly_spoofed"] == []
+    status = state.describe()
+    assert status["possibly_spoofed"] == []
+    # An almanac is served as broadcast only if the satellite's ephemeris bears it out.
+    assert sum(one["almanac"] == "broadcast" for one in status["satellites"]) == almanacs
 
 
 def test_the_glonass_almanacs_of_ublox_service_survive_as_strings(data):

@@ -85,6 +85,19 @@ def test_rtklib_reads_the_same_records(program, tmp_path):
     assert read([*galileo, galileo[0]])[-1].raw == their_utc.raw == {**utc, "week": START.week}
 
 
+def test_the_page_of_the_ionosphere_and_utc():
+    """Laid out by hand, after IS-GPS-200 figure 20-1, sheet 8."""
+    ionosphere, week = (17, -1, -2, 1, 60, -4, -3, -9), START.week % 256
+    page = struct.pack(
+        ">B8b3si6B2x", 0x78, *ionosphere, b"\xff\xff\xfb", -7, 144, week, 18, 137, 7, 19
+    )
+    words = [int.from_bytes(page[at : at + 3]) for at in range(0, 24, 3)]
+    found = {record.kind: record.raw for record in read(of_gps(page=words))}
+    assert tuple(found["ionosphere"].values()) == ionosphere
+    assert found["utc"] == {"a1": -5, "a0": -7, "tot": 144, "week": START.week}
+    assert found["leap_seconds"] == {"offset": 18, "week": 137, "day": 7, "next_offset": 19}
+
+
 def test_subframes_of_two_issues_are_not_put_together():
     for make, record, name in (of_gps, G05, "iode"), (of_galileo, E11, "iod"):
         other = make(replace(record, raw={**record.raw, name: record.raw[name] ^ 1}))
