@@ -44,6 +44,7 @@ _ANGLE = re.compile(
     \ *(?P<after>{_SIDE})?""",
     re.VERBOSE,
 )
+_DASHED = re.compile(r"\d{1,3}-\d\d(?:-\d\d)?(?:\.\d+)? ?[NSEW]")
 _PARTS = r"\d[\d °'\":.,]{0,40}?"
 _LETTERS_LAST = re.compile(
     rf"(\d[^A-Z]*[NSEW]|{_PARTS}[nsew])[ ,;/]*(\d[^A-Z]*[NSEW]|{_PARTS}[nsew])(?:[ ,;]+(\S+))?"
@@ -81,6 +82,9 @@ def parse_angle(text: str, axis: Axis, *, ddmm: bool = False) -> float:
         return GeodesyError(f"{quoted(text)} {cause}", axis)
 
     tidy = _tidy(text, axis)
+    # As aviation writes it. Without the letter, 12-05-24 could be a date.
+    if _DASHED.fullmatch(tidy):
+        tidy = tidy.replace("-", " ")
     found = _ANGLE.fullmatch(re.sub(r",(?=[NSEW]$)", " ", tidy) if ddmm else tidy)
     if not found:
         raise refusal(f"is not an angle. Write it like 47.3769 or 47°22'37\"{LETTERS[axis][0]}.")

@@ -30,6 +30,11 @@ class Caveat:
 
 
 WRAPPED = Caveat("longitude_over_180", "A longitude over 180 was read as east of Greenwich.")
+MIXED = Caveat(
+    "methods_mixed",
+    "Points took different methods by their place, so a track can jump where the method changes. "
+    "To keep to one, give a datum's code and leave out `best`.",
+)
 
 
 def _coordinate(name: str) -> property:

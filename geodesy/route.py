@@ -1,6 +1,7 @@
 """Conversion in steps: from a form to degrees, along legs of shifts, from degrees to a form."""
 
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ from geodesy import registry
 from geodesy.errors import GeodesyError
 from geodesy.forms import Arrays, Doubts, run
 from geodesy.limits import fault, is_valid
-from geodesy.result import Caveat, Result
+from geodesy.result import MIXED, Caveat, Result
 from geodesy.shifts import NO_SHIFT, Leg, Shift, combined, geoid, legs
 from geodesy.systems import System, get_system
+
+_DEGREE_M = 111_195
 
 
 @dataclass(slots=True)
@@ -21,6 +24,7 @@ class _Trip:
     methods: list[str] = field(default_factory=list)
     errors_m: list[float | None] = field(default_factory=list)
     doubts: dict[Caveat, Any] = field(default_factory=dict)
+    is_mixed: bool = False
 
     def doubt(self, doubts: Doubts) -> None:
         for caveat, mask in doubts:
@@ -32,6 +36,10 @@ class Route:
     def __init__(self, source: System, target: System, best: bool) -> None:
         self._source, self._target = source, target
         self._legs = legs(source, target, best)
+        # EPSG's accuracy is a claim. The receiver's rows are a second opinion.
+        self._by_rows: list[Leg] = []
+        if best and source.rows and target.rows:
+            self._by_rows = legs(source, target, best=False)
         self._epoch = source.epoch or target.epoch
         if source.epoch and target.epoch and source.epoch != target.epoch:
             raise GeodesyError("Points are not moved from one year to another. Give one year.")
@@ -54,6 +62,7 @@ class Route:
             error = self._fault(given, index)
             raise GeodesyError(f"Point {index}: {error}", error.field, index)
         warnings = [replace(c, points=np.flatnonzero(mask)) for c, mask in trip.doubts.items()]
+        warnings += [MIXED] * trip.is_mixed
         form, method = self._target.form, ", then ".join(trip.methods) or NO_SHIFT
         accuracy_m = combined(trip.errors_m)
         return Result(
@@ -83,6 +92,8 @@ class Route:
             trip.doubt(source.form.doubts_of_input(*given))
             trip.doubt(source.form.doubts_of_place(*start[:2]))
             lat, lon, height = self._shifted(start, trip)
+            if self._by_rows:
+                trip.doubt(self._disagreement(start, lat, lon, combined(trip.errors_m)))
             trip.doubt(target.form.doubts_of_place(lat, lon))
             failed |= ~np.isfinite(lat + lon + height)
             converted = target.form.from_degrees(lat, lon, height)
@@ -90,6 +101,22 @@ class Route:
             if axis.dtype.kind == "f":
                 failed |= ~np.isfinite(axis)
         return converted, failed
+
+    def _disagreement(self, start: Arrays, lat: Any, lon: Any, accuracy_m: float | None) -> Doubts:
+        other = _Trip()
+        their_lat, their_lon, _ = self._along(self._by_rows, start, other)
+        east = ((lon - their_lon + 180) % 360 - 180) * np.cos(np.radians(lat))
+        apart_m = np.hypot(lat - their_lat, east) * _DEGREE_M
+        is_far = apart_m > 3 * np.hypot(accuracy_m or 0, combined(other.errors_m) or 0)
+        for least_m, most_m in pairwise((10, 30, 100, 300, 1000, np.inf)):
+            message = (
+                f"The best method and the receiver's row are over {least_m} m apart, which their "
+                "stated accuracy does not explain. Check the result against a known point."
+            )
+            yield (
+                Caveat("methods_disagree", message),
+                is_far & (least_m < apart_m) & (apart_m <= most_m),
+            )
 
     def _shifted(self, start: Arrays, trip: _Trip) -> Arrays:
         lat, lon, given_height = start
@@ -114,6 +141,7 @@ class Route:
             trip.errors_m.append(
                 None if None in errors_m else max(filter(None, errors_m), default=0)
             )
+            trip.is_mixed |= len(used) > 1
             trip.methods += [" or ".join(shift.method for shift in used)] if used else []
         return point
 

@@ -130,7 +130,7 @@ def _by_text(text: str) -> System:
         below, height = filter(None, found.groups())
         vertical = registry.crs(f"EPSG:{_GEOIDS.get(height.lower(), height)}")
         return _with_height(_by_text(below), vertical)
-    if plain(text) == "mgrs":
+    if plain(text) in ("mgrs", "usng"):
         from geodesy.mgrs import Mgrs
 
         return replace(_by_text("WGS84"), name="MGRS", form=Mgrs())

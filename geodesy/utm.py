@@ -25,6 +25,9 @@ _BAND_S = Caveat(
     "zone_assumed",
     "The S of a zone was read as south. If it is the band from 32 to 40 degrees north, write N.",
 )
+_OTHER_BAND = Caveat(
+    "zone_assumed", "A northing is outside the latitude band of its zone. Check the zone's letter."
+)
 
 
 def parse_zone(text: str) -> int:
@@ -121,6 +124,10 @@ class Utm(Form):
         off = (np.abs(zones) != POLE) & (np.abs(easting - 500_000) > 500_000)
         message = "An easting is far outside its zone. Are easting and northing swapped?"
         yield Caveat("outside_area", message, self.name), off
+        middles = np.fromiter(map(_middle_of_band_deg, names.tolist()), float, len(names))
+        # Roughly the latitude. Bands are 8 degrees high, but the last is 12.
+        lat = (northing - 10_000_000 * (zones < 0)) / 111_000
+        yield _OTHER_BAND, (lat < middles - 4.5) | (lat > middles + np.where(middles > 75, 9, 5))
 
 
 _NAMES = np.array([_zone_name(zone) for zone in range(-POLE, POLE + 1)])
@@ -136,3 +143,11 @@ def _zone_or_zero(name: str) -> int:
         return parse_zone(name)
     except GeodesyError:
         return 0
+
+
+@lru_cache(maxsize=4096)
+def _middle_of_band_deg(name: str) -> float:
+    """NaN where the letter is a hemisphere."""
+    found = _ZONE.fullmatch(name.strip().upper())
+    is_band = found and found[2][0] not in "NS"
+    return BANDS.index(found[2]) * 8 - 76 if found and is_band else np.nan

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from geodesy.errors import GeodesyError, quoted
 from geodesy.files import names
@@ -11,7 +12,7 @@ from geodesy.systems import System, get_system
 # Looking for a name in PROJ's database is slow, and a file may have a new one in each row.
 _MAX_LOOKUPS = 32
 _SYSTEM_NAME = re.compile(
-    r"\b(?:(?:geodetic|map|gps)?datum|crs|srs|srid|epsg|projection|bezugssystem|spatial ?ref"
+    r"\b(?:(?:geodetic|map|gps)?datum|crs|srs|srid|wkid|epsg|projection|bezugssystem|spatial ?ref"
     r"|reference ?(?:frame|system)|coord(?:inate)? ?sys)"
 )
 # The datum of a height, or of the position as it once was.
@@ -20,6 +21,7 @@ _IN_TITLE = re.compile(
     r"\b(?<!vertical )(?:datum|crs|srs|(?:coordinate|reference) system)\b[\s:=,;\"]+([^,;\t\"]+)",
     re.IGNORECASE,
 )
+_ZONE_IN_TITLE = re.compile(r"(?i)\b(?:UTM|MGA)[ _:]*(?:zone)?[ _:]*(\d\d?)(?!\d) ?([NS]\b)?")
 # In German, Datum is the date.
 _DATE = re.compile(
     r"\d{4,14}|(?:[A-Za-zä]{2,10}\W{1,2})?\d{1,4}"
@@ -28,15 +30,18 @@ _DATE = re.compile(
 _WORDS = re.compile(
     r"(?:lat|lon|lng|latitud[a-z]*|longitud[a-z]*|latlon|latlng|latlong|lonlat|eastings?|northings?"
     r"|rechtswert|hochwert|mgrs|usng|utm|gridref|geohash|pluscode|wkt|wkb|geom|geometry|geojson"
-    r"|coords?|coordinates?|ecef)\d*"
+    r"|[xy]?coords?|[xy]?coordinates?|ecef|ngr|osgr|(?:os|grid)(?:east|north))\d*"
 )
 POSITION_TEXT = re.compile(
     r"(?i:\b(?:point|linestring|polygon|multi(?:point|linestring|polygon)) ?(?:zm?|m)? ?\([ (]*-?\d"
     r"|\blat(?:itude)?\W{1,4}\d+\.\d)"
     r"|\"coordinates\"+ ?:|\$[A-Z]{2}(?:GGA|RMC|GLL|GNS|WPL),|^0[01]0[0-7]0000[0-9A-Fa-f]{34}"
-    r"|(?<![\d.])\d{1,3}\.\d{2,15}°? ?[NS]?(?:[,;/] ?| |%2C)[-EW]?\d{1,3}\.\d{2}"
+    # Two decimal numbers. One has two decimals, a sign or a letter, unlike "1.5 2.5".
+    r"|(?<![\d.])\d{1,3}\.(?:\d{2,15}°? ?[NS]?|\d°? ?[NS]|\d(?=.{1,3}(?:[-EW]|\d+\.\d\d)))"
+    r"(?:[,;/] ?| |%2C)[-EW]?\d{1,3}\.\d"
     r"|\d° ?\d[\d.'\"\u2032\u2033 ]{1,16}[NS]|\b[NS] ?\d\d?[° ]+\d\d?[.' ]"
-    r"|\b[HNOST][A-HJ-Z] \d{3,5} \d{3,5}\b|\b\d\d?[C-X] ?[A-Z]{2} ?\d{3,5} ?\d{3,5}\b"
+    r"|\b[HNOST][A-HJ-Z](?: \d{3,5} \d{3,5}| ?\d{10})\b"
+    r"|\b\d\d?[C-X] ?[A-Z]{2} ?\d{3,5} ?\d{3,5}\b"
 )
 
 
@@ -52,17 +57,21 @@ def names_a_position(name: str) -> bool:
 def names_a_system(name: str, values: list[str]) -> bool:
     """By its name, or by values such as WGS84. Tokyo is also a town."""
     spaced = " ".join(names.words(name))
-    is_evident = all(
-        names.datum(text) == text.upper() and text[-1].isdigit() and _system(text)
-        for text in set(values)
+    is_named = _SYSTEM_NAME.search(spaced) and (
+        "datum" in spaced or not names_a_position(name.replace("oord", ""))
     )
-    is_named = _SYSTEM_NAME.search(spaced) and not names_a_position(name.replace("oord", ""))
-    return bool(is_named or (values and is_evident)) and not _OTHER_SYSTEM.search(spaced)
+    # One name among many, as in a column of ids, may be chance.
+    is_evident = values and 2 * sum(_is_a_datum(text[:40]) for text in values) > len(values)
+    return bool(is_named or is_evident) and not _OTHER_SYSTEM.search(spaced)
 
 
-def note_left(job: Job, what: str, line: int | str = "") -> None:
-    place = f" at line {line}" if line else ""
-    message = f"{what}{place} may state a position, and was not converted."
+@lru_cache(maxsize=256)
+def _is_a_datum(text: str) -> bool:
+    return names.datum(text) == text.upper() and text[-1].isdigit() and bool(_system(text))
+
+
+def note_left(job: Job, what: str, place: str = "") -> None:
+    message = f"{what}{place and f' at {place}'} may state a position, and was not converted."
     job.note("position_unchanged", message, what)
 
 
@@ -113,6 +122,9 @@ class Claims:
             named = names.datum(title)
             if stated := (named if named[-1:].isdigit() else found and found[1].strip()):
                 self.check(stated, "A title or comment")
+            zone, own = _ZONE_IN_TITLE.search(title[:500]), self._job.transform.from_system
+            if zone and own.form.zone and int(zone[1]) != abs(own.form.zone):
+                self.check(f"UTM:{zone[1]}{zone[2] or 'N'}", "A title or comment")
 
     def _find(self, text: str) -> System | None:
         """A bare number may be a row of the receiver's table, but as well anything else."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from geodesy.documents import check_forms
 from geodesy.errors import GeodesyError, TooManyPointsError, counted
-from geodesy.result import TEXT_AXES, Caveat
+from geodesy.result import MIXED, TEXT_AXES, Caveat
 from geodesy.transform import Transform
 
 # One row for each axis. It holds objects where an axis is text, such as a zone.
@@ -114,6 +114,8 @@ class Job:
         self._accuracies_m.add(result.accuracy_m)
         if len(self._methods) < _MAX_METHODS:
             self._methods[result.method] = None
+        if len(self._methods) > 1 or any(caveat is MIXED for caveat in result.warnings):
+            self.note(MIXED.code, MIXED.message)
         for caveat in result.warnings:
             if caveat.points is not None:
                 kind = replace(caveat, points=None)

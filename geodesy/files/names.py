@@ -34,8 +34,8 @@ _AFTER = "(?:inm|indeg|indegrees|decimal|dec|degrees?|deg|dd|dms|ddmm|metres|met
 
 _LENGTHS_M = {
     "(?:us|survey|ussurvey)(?:ft|feet|foot)|(?:ft|feet|foot)us|sft|usf": SURVEY_FOOT_M,
-    "(?:int|intl|international|i)?(?:ft|feet|foot)|fuss|pieds|pies": FOOT_M,
-    "m|met(?:re|er)s?": 1.0,
+    "(?:int|intl|international|i)?(?:ft|feet|foot)|fuss|pieds|pies|imperial": FOOT_M,
+    "m|met(?:re|er)s?|metric": 1.0,
     "km|kilomet(?:re|er)s?": 1000.0,
     "dm": 0.1,
     "cm|centimet(?:re|er)s?": 0.01,
@@ -51,14 +51,16 @@ _ANGLES_DEG = {
     "1?e7": 1e-7,
     "1?e6|microdeg(?:rees?)?": 1e-6,
 }
+_DEG_MIN = r"deg(?:ree)?s?[\W_]{0,2}(?:dec(?:imal)?[ _]?)?min(?:ute)?s?"
 # In the order in which they are tried. The last two do not say where the decimal mark goes.
 _PACKINGS = {
-    "dd.mmss": r"d+[.,]mmss+",
+    "dd.mmss": r"(?:d+|deg|g+)[.,]mmss+|d[.,]ms",
     "dd.mm": r"d+[.,]mm+",
     "ddmmss": r"d+mmss(?:[.,]s+)?",
     "ddmm": r"d+mm(?:[.,]?m+)?|nmea",
-    "dms": r"dms|gms|deg[ _]?min[ _]?sec|sexagesimal|d+\W{1,2}mm\W{1,2}ss(?:\.s+)?",
-    "dm": r"dd?m|deg[ _]?min|d+[ °]{1,2}mm(?:\.m+)?",
+    "dms": rf"dms|gms|{_DEG_MIN}[\W_]{{0,2}}sec(?:ond)?s?|sexagesimal"
+    r"|d+\W{1,2}mm?\W{1,2}ss?(?:\.s+)?",
+    "dm": rf"dd?m|{_DEG_MIN}|d+[ °]{{1,2}}mm(?:\.m+)?",
 }
 _DATUM = re.compile(
     r"(?<![a-z])(?:(?:wgs|nad|osgb|ed|etrs|gda|agd|nzgd|jgd|itrf|sad|psad|sirgas|epsg|lv)"
@@ -73,7 +75,8 @@ def _folded(name: str) -> str:
     spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", name[:_MAX_NAME])
     # As in Lat ' and Lat ".
     if found := re.fullmatch(r"([^'\"°]*?)[ _(\[]*(['\"])[)\]]?", spaced):
-        spaced = f"{found[1]} {'sec' if found[2] == chr(34) else 'min'}"
+        is_height = re.fullmatch(ANY_HEIGHT, found[1], re.IGNORECASE)
+        spaced = f"{found[1]} {'sec' if found[2] == chr(34) else 'ft' if is_height else 'min'}"
     letters = (c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c))
     return "".join(letters).casefold()
 

@@ -22,6 +22,12 @@ _MGRS = re.compile(
     re.IGNORECASE,
 )
 _ZONE = re.compile(r"(\d{0,2} ?[A-Z]+)[ ,;]+", re.IGNORECASE)
+_NUMBER, _HEIGHT = r"-?\d+(?:\.\d+)?", r"(?:[ ,;]+(?P<height>[-+]?[\d.]+m?))?"
+# As in "630084mE 4833438mN" and "E 630084, N 4833438".
+_LABELLED = (
+    rf"(?P<first>{_NUMBER} ?m?) ?(?P<a>[EN])[ ,;]+(?P<second>{_NUMBER} ?m?) ?(?P<b>[EN]){_HEIGHT}",
+    rf"(?P<a>[EN])[ :=]*(?P<first>{_NUMBER})[ ,;]+(?P<b>[EN])[ :=]*(?P<second>{_NUMBER}){_HEIGHT}",
+)
 _FOR_FILES = "output", "columns", "angles", "encoding", "skip_bad", "trust_from"
 
 
@@ -131,6 +137,11 @@ def _on_a_grid(words: list[str], axes: tuple[str, ...]) -> list[str]:
     if "zone" in axes and (found := _ZONE.match(whole)):
         count = len(found[0].split())
         zone, words = [found[1]], words[count:] if len(words) > count else [whole[found.end() :]]
+    for pattern in _LABELLED:
+        if found := re.fullmatch(pattern, " ".join(words)):
+            if (found["a"], found["b"]) != ("E", "N"):
+                raise click.UsageError("Give the easting first, and then the northing.")
+            return [*zone, *filter(None, found.group("first", "second", "height"))]
     if len(words) == 1 and re.fullmatch(r"[-+\d.\s]+", words[0]):
         # "451 010" could be one number, and "451 010 289 386" two.
         return zone + ([] if re.search(r"^\S{1,3} \d{3}\b", words[0].strip()) else words[0].split())

@@ -3,15 +3,15 @@
 import codecs
 import re
 from collections.abc import Iterator
+from functools import partial
 from itertools import chain
 
 from geodesy.errors import GeodesyError, TooManyPointsError, counted
-from geodesy.files.claims import note_left
 from geodesy.files.job import Faults, Job, Points
 from geodesy.files.syntax.quoting import hide, lines_in, reveal, whole_rows
 from geodesy.files.syntax.source import Source, is_utf8
 from geodesy.files.table.fields import Cells, Columns
-from geodesy.files.table.header import MAX_TITLE_LINES, Header, find_header, is_value
+from geodesy.files.table.header import Header, find_header, is_value
 from geodesy.files.table.rows import Changes, Export, Place, Table
 
 HEAD_BYTES = 2**16
@@ -19,7 +19,6 @@ HEAD_BYTES = 2**16
 
 _LINE = re.compile(rb"[^\r\n]*(\r\n?|\n|\Z)")
 _TOTAL = re.compile(rb'(?i)\W*(?:(?:grand |sub)?totals?|sum|summe|average|mean)\b:?"?[,;|\t]')
-_WKT = re.compile(rb"(?:POINT|LINESTRING|POLYGON) ?[ZM]{0,2} ?\(")
 
 
 def convert_table(source: Source, job: Job, export: Export | None = None) -> Iterator[bytes]:
@@ -51,7 +50,7 @@ def convert_table(source: Source, job: Job, export: Export | None = None) -> Ite
         opening, start = opening + table.heading(), line.end()
     rows = filter(None, chain([first[start:]], blocks))
     for number, block in whole_rows(rows, header.delimiter, header.line + bool(header.names)):
-        table.inspect(block, number)
+        table.note_total(block, number)
         yield (
             table.export(block, number, export)
             if export
@@ -59,6 +58,10 @@ def convert_table(source: Source, job: Job, export: Export | None = None) -> Ite
         )
         opening = b""
     yield b"" if export else opening
+
+
+def _column(rows: list[Cells], column: int) -> Cells:
+    return [row[column] if column < len(row) else b"" for row in rows]
 
 
 class _Table:
@@ -70,7 +73,6 @@ class _Table:
         self.filler = b' \t"' + header.delimiter
         self.empty_row = re.compile(rb"\n[%s]*+(?=\n)" % re.escape(self.filler))
         self.has_empty_rows = False
-        self.has_wkt = any(_WKT.search(" ".join(row).encode()) for row in header.sample)
 
     def heading(self) -> bytes:
         assert self.header_row
@@ -78,11 +80,7 @@ class _Table:
             self._changed([self.header_row.split(self.delimiter)], self.table.heading())
         )
 
-    def inspect(self, block: bytes, line: int) -> None:
-        """For what the header's sample does not reach."""
-        if not self.has_wkt and b"(" in block and (found := _WKT.search(block)):
-            self.has_wkt = True
-            note_left(self.job, "The WKT", line + lines_in(block[: found.start()]))
+    def note_total(self, block: bytes, line: int) -> None:
         last = block.rfind(b"\n", 0, len(block.rstrip(self.filler + b"\n"))) + 1
         if _TOTAL.match(block, last):
             place = f"Line {line + lines_in(block[:last])}"
@@ -114,13 +112,14 @@ class _Table:
             return None
         columns = {column: cells[column:-1:stride] for column in self.table.needed}
         points, faults = self.table.read(columns, stop_early=True)
+        if faults:
+            return None
         try:
-            changes = None if faults else self.table.convert(points, columns, place)
+            self.table.watch.rows(lambda column: cells[column:-1:stride], place)
+            changes = self.table.convert(points, columns, place)
         except TooManyPointsError:
             raise
         except GeodesyError:
-            changes = None
-        if changes is None:
             return None
         for column, new in sorted(changes.items(), reverse=True):
             if new:
@@ -135,14 +134,17 @@ class _Table:
 
     def _good_rows(self, block: bytes, line: int) -> tuple[list[Cells], Points, Columns, Place]:
         rows, lines, misfits = self._split(block, line)
-        columns = {
-            column: [row[column] if column < len(row) else b"" for row in rows]
-            for column in self.table.needed
-        }
+        given = {column: _column(rows, column) for column in self.table.needed}
         good, points, columns = self.table.screen(
-            columns, lambda i: f"line {lines[i]}", rows.__getitem__, misfits
+            given, lambda i: f"line {lines[i]}", rows.__getitem__, misfits
         )
-        return [rows[i] for i in good], points, columns, lambda i: f"line {lines[good[i]]}"
+        rows = [rows[i] for i in good]
+
+        def place(row: int) -> str:
+            return f"line {lines[good[row]]}"
+
+        self.table.watch.rows(partial(_column, rows), place)
+        return rows, points, columns, place
 
     def _row_by_row(self, block: bytes, line: int) -> bytes:
         rows, points, columns, place = self._good_rows(block, line)
@@ -179,8 +181,7 @@ class _Table:
         for text in block.split(b"\n")[:-1]:
             row = text.split(self.delimiter)
             if text.startswith(b"#") and len(row) < width:
-                if line < self.header.line + MAX_TITLE_LINES:
-                    self.table.claims.check_titles([self.table.dialect.text(text)])
+                self.table.watch.remark(self.table.dialect.text(text[:500]), f"line {line}")
                 self.job.note("comment_dropped", f"Left out comments, the first at line {line}.")
             elif line == self.header.line + 1 and self.table.is_units(row, f"line {line}"):
                 self.job.note("units_dropped", f"Left out the row of units at line {line}.")

@@ -69,6 +69,9 @@ def _convert_object(stream: JsonStream, writer: "_Writer", separator: bytes) -> 
     if box is None:
         writer.add(place, _joined(members), "", separator)
     else:
+        members.pop("crs", None)
+        raw = {key: msgspec.Raw(text.encode(errors="replace")) for key, text in members.items()}
+        writer.properties.check(raw, place)
         yield _closing(members, box, place)
 
 
@@ -80,7 +83,6 @@ def _closing(members: dict[str, str], box: "_Box", place: str) -> bytes:
     try:
         if type_of(members.pop("type", None), "") != "FeatureCollection":
             raise GeodesyError('An object with "features" must be a FeatureCollection.', "type")
-        members.pop("crs", None)
         if (old := members.pop("bbox", None)) and (new := box.like(old)):
             members["bbox"] = json.dumps(new)
         rest = msgspec.json.format(_joined(members), indent=-1)[1:]
@@ -138,7 +140,7 @@ class _Writer:
         self._shapes: list[tuple[Shape, bytes]] = []
         self._positions = self._chars = 0
         self.claims = Claims(job)
-        self._properties = Properties(job, self.claims)
+        self.properties = Properties(job, self.claims)
         self._from_degrees = job.transform.from_axes == GEODETIC
         self._to_degrees = job.transform.to_axes == GEODETIC
         # A position has the longitude first, and the easting.
@@ -177,7 +179,7 @@ class _Writer:
             self.job.reject(", ".join(filter(None, (place, error.field))), error)
             return
         self.check_crs(shape.crs)
-        self._properties.check(shape)
+        self.properties.check(shape.members, place)
         self._shapes.append((shape, separator))
         self._positions += len(shape.positions)
         self._chars += len(text)

@@ -106,7 +106,7 @@ class _Map:
                     entry.edits += [] if self._is_listed else self._box(element, node)
                 elif node.name == "href" and element.root.name == "NetworkLink":
                     if (link := node.text.strip().removeprefix("./")) not in self._beside:
-                        note_left(self._job, f"The linked file {quoted(link)}", node.line)
+                        note_left(self._job, f"The linked file {quoted(link)}", f"line {node.line}")
                 elif node.name not in (*_WANTED, "latitude", "longitude") and not node.children:
                     self._check_text(node)
             if self._is_listed:
@@ -129,7 +129,7 @@ class _Map:
     def _check_text(self, node: Node) -> None:
         name = node.attributes.get("name", node.name)
         if node.texts and (names_a_position(name) or POSITION_TEXT.search(node.text[:4000])):
-            note_left(self._job, f"The text of {quoted(name)}", node.line)
+            note_left(self._job, f"The text of {quoted(name)}", f"line {node.line}")
 
     def _box(self, element: Element, node: Node) -> list[tuple[Span, bytes]]:
         """It comes before its points, so it is moved by its corners. An edge of the world stays."""

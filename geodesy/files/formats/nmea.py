@@ -10,7 +10,7 @@ import numpy as np
 
 from geodesy.angles import format_ddmm, parse_angle, parse_metres
 from geodesy.errors import GeodesyError, quoted
-from geodesy.files.claims import note_left
+from geodesy.files.claims import Claims, note_left
 from geodesy.files.job import Job
 from geodesy.files.syntax.numbers import Floats
 from geodesy.files.syntax.source import Source
@@ -62,6 +62,7 @@ _OTHER_POSITION = re.compile(
     rb"\$(?!(?:%s),)(\w{4,9}),[ -#%%-)+-~]{0,200}?\d,[NSns],[\d.]+,[EWew]\b"
     rb"|[!$]([A-Z]{2}VD[MO]|PUBX,01)," % _KNOWN
 )
+_GARMIN_DATUM = re.compile(rb"\$PGRMM,([ -)+-~]{1,40})\*")
 # Five decimals of a minute, as receivers write them, are 2 cm.
 _MINUTE_DECIMALS = 5
 
@@ -125,7 +126,7 @@ def _cells(fix: _Sentence) -> list[str]:
 
 class _Log:
     def __init__(self, job: Job) -> None:
-        self._job = job
+        self._job, self._claims = job, Claims(job)
         self._line = 1
         # RMC and GLL have no height, and should agree with the GGA beside them.
         self._height = 0.0
@@ -141,7 +142,11 @@ class _Log:
         for other in _OTHER_POSITION.finditer(block):
             firsts.setdefault(other[1] or other[2], other.start())
         for name, start in list(firsts.items())[:10]:
-            note_left(self._job, name.decode(), self._line + block.count(newline, 0, start))
+            line = self._line + block.count(newline, 0, start)
+            note_left(self._job, name.decode(), f"line {line}")
+        for name in dict.fromkeys(_GARMIN_DATUM.findall(block)):
+            if self._claims.check(name.decode().strip(), "Garmin's PGRMM sentence"):
+                self._job.note("name_outdated", "The PGRMM sentences still name the old datum.")
         for found in _SENTENCE.finditer(block):
             self._line += block.count(newline, seen, found.start())
             seen = found.start()

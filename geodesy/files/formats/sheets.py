@@ -194,7 +194,14 @@ class _Sheet:
         for row in every_row:
             if row.number == header.line and header.names:
                 done[row.number] = self._changed(row, self._heading, 0)
-        rows = list(filter(self._is_data, every_row))
+        rows = []
+        for row in every_row:
+            if self._is_data(row):
+                rows.append(row)
+            elif row.number > header.line and row.cells:
+                table.watch.stray_row(
+                    list(map(table.dialect.text, self._whole(row))), f"row {row.number}"
+                )
         given = {column: [self._cell(row, column) for row in rows] for column in table.needed}
         faults = Faults()
         for index, row in enumerate(rows):
@@ -207,7 +214,12 @@ class _Sheet:
         good, points, given = table.screen(
             given, lambda i: f"row {rows[i].number}", lambda i: self._whole(rows[i]), faults
         )
-        changes = table.convert(points, given, lambda i: f"row {rows[good[i]].number}")
+
+        def place(index: int) -> str:
+            return f"row {rows[good[index]].number}"
+
+        table.watch.rows(lambda column: [self._cell(rows[i], column) for i in good], place)
+        changes = table.convert(points, given, place)
         for row in rows:
             done[row.number] = b'<%srow r="%d"/>' % (_prefix(row).encode(), row.number)
         for index, row in enumerate(rows[i] for i in good):

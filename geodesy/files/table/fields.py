@@ -117,7 +117,9 @@ class Angle(Field):
         if self.parts:
             text = notation.joined([text, *(dialect.text(given[i][row]) for i in self.parts)])
         if self.side is not None:
-            side = dialect.text(given[self.side][row])
+            side = re.sub(
+                r"(?<=^[A-Za-z])\W(?=[A-Za-z]?$)", "", dialect.text(given[self.side][row])
+            )
             # One column may hold both letters.
             text += f" {side[self.axis == 'lon'] if len(side) == 2 else side}"
         elif self.letter and text and not re.search("[NSEW]", text.upper()):

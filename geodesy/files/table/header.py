@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import takewhile
 
 from geodesy.errors import GeodesyError, listed, quoted
 from geodesy.files.names import STEMS, angle_unit_deg, columns_of, length_unit_m, packing, words
@@ -16,7 +17,10 @@ SAMPLE_ROWS = 200
 _DELIMITERS = b"\t", b";", b"|", b","
 _MAX_COLUMNS = 20_000
 _NUMBER = re.compile(r"[-+]?\d*[.,]?\d+")
-PARTS = "m|mm|min|mins|minutes?|minuten|minutos", "s|ss|sec|secs|seconds?|sek|sekunden|segundos"
+PARTS = (
+    "m|mm|(?:dec|decimal)?(?:mins?|minutes?)|minuten|minutos",
+    "s|ss|(?:dec|decimal)?(?:secs?|seconds?)|sek|sekunden|segundos",
+)
 
 
 class NoHeaderError(GeodesyError):
@@ -28,7 +32,7 @@ class Header:
     """`names` is None for a table without a header. `line` counts from 1.
 
     `columns` has an index for each of `axes`, but for a height that the table lacks. `sample` has
-    the first rows, and `titles` the lines above the header.
+    the first rows, and `titles` the lines above the header and the comments just below it.
     """
 
     delimiter: bytes
@@ -86,7 +90,9 @@ def find_header(head: bytes, wanted: str | None, transform: Transform, only: byt
             below = (_cells(row, delimiter) for row in lines[number - (not names) :][:SAMPLE_ROWS])
             # Rows of units, repeated headers and comments say nothing of a column's values.
             sample = [row for row in below if any(map(is_value, row[columns[0] :][:1]))]
-            titles = [cell_text(title, delimiter) for title in lines[: number - 1]]
+            comments = takewhile(lambda row: row[:1] == b"#", lines[number:][:MAX_TITLE_LINES])
+            remarks = [row for row in comments if row.count(delimiter) < len(cells) - 1]
+            titles = [cell_text(title, delimiter) for title in lines[: number - 1] + remarks]
             return Header(delimiter, number, len(cells), names, axes, columns, sample, titles)
     raise _not_found(max(rows, key=len, default=[]), choices, axes)
 

@@ -13,12 +13,43 @@ from geodesy.result import GEODETIC, TEXT_AXES
 
 _ANGLES: tuple[Axis, Axis] = "lat", "lon"
 _SIDE_NAMES = {"lat": "ns|northsouth", "lon": "ew|eastwest"}
-_SIDE_WORDS = {"lat": "n|s|north|south|[ns][ew]", "lon": "e|w|o|east|west|[ns][ew]"}
+# The words of other languages are not read, and must not be overlooked either.
+_SIDE_WORDS = {
+    "lat": r"[ns]\.?|north|south|[ns]\W?[ew]|nord|norte|s[uü]d|sur",
+    "lon": r"[ewo]\.?|east|west|[ns]\W?[ew]|ost|o?este|ouest",
+}
 _SIDE_NOUN = "(?:hemisphere|hemi|hem|direction|dir|ref|indicator)"
 # What programs call a column that has no name.
 _UNNAMED = r"(?:unnamed|column|col|field|var|[fvx])?\d*"
 _COMPASS = re.compile("wind|head|course|bear|aspect|fac|orient|expos|street|side|bound|travel")
-_FEET_TITLE = re.compile(r"\b(?:heights?|elev\w*|alt\w*|units?)\b.{0,20}\b(?:ft|feet)\b", re.I)
+_LENGTH = r"((?:us )?(?:survey )?(?:feet|foot|ft)|ftus|met(?:re|er)s?)\b"
+_ANGULAR = r"\b(?:coord\w*|lat|latitudes?|lon|longitudes?|positions?)\b.{0,30}"
+# What a title or a comment can say of the numbers below it.
+_REMARKS = {
+    "height": rf"\b(?:heights?|elev\w*|alt\w*|units?|values)\b.{{0,20}}?\b(?!met){_LENGTH}",
+    "grid": rf"^\W*(?:(?:all|grid|map|linear|horizontal|coordinate) )*(?:units?|coordinates|values)"
+    rf"\W+(?:are )?(?:in )?{_LENGTH}",
+    "packing": r"\b(d+\.?mmss|d+mm\.m+)\b",
+    "unit": rf"{_ANGULAR}\bin (radians|gons?|grads)\b",
+    "sign": r"\b((?:west|south)\w*\W+(?:is |as )?positive|positive\W+(?:to the )?(?:west|south))",
+}
+
+
+def remarks_in(titles: list[str]) -> list[tuple[str, str]]:
+    """Each is a key of `_REMARKS`, and the words that were found."""
+    return [
+        (kind, found[1])
+        for title in titles
+        for kind, pattern in _REMARKS.items()
+        if (found := re.search(pattern, title[:500].lower()))
+    ]
+
+
+def _remark(header: Header, job: Job, kind: str, subject: str) -> str:
+    said = next((words for key, words in remarks_in(header.titles) if key == kind), "")
+    if said:
+        job.note("unit_assumed", f"As the title says, {subject} in {said}.", kind)
+    return said
 
 
 def fields_of(header: Header, job: Job) -> list[Field]:
@@ -61,9 +92,14 @@ def _angles(header: Header, job: Job) -> list[Angle]:
         raise GeodesyError("Give `angles` or `ddmm`, not both.", "angles")
     parts = _parts(header, job)
     sides, said = _sides(header, job, parts), _notation(header)
+    if not sides and (sign := dict(remarks_in(header.titles)).get("sign")):
+        advice = "Remove that line, and give the numbers their usual signs or a name such as lon_w."
+        raise GeodesyError(f"A title or comment says {quoted(sign)}, which is not read. {advice}")
     for axis, column in zip(_ANGLES, header.columns, strict=False):
         name = f"{header.name(column)} {said}"
         is_told = options.angles or options.ddmm or parts[axis]
+        if not (is_told or names.packing(name) or names.angle_unit_deg(name)):
+            name += " ".join(_remark(header, job, k, "the angles are") for k in ("packing", "unit"))
         packing = options.angles if is_told else _packing(header, name)
         has_unit = not is_told and job.transform.from_system.form.is_degrees
         angle = Angle(
@@ -190,7 +226,10 @@ def _sides(header: Header, job: Job, parts: dict[Axis, tuple[int, ...]]) -> dict
     for axis in _ANGLES:
         stem = f"(?:{names.STEMS[axis]})"
         pattern = f"{stem}?(?:{_SIDE_NAMES[axis]}){_SIDE_NOUN}?|{stem}{_SIDE_NOUN}"
-        for column in _others(header, f"{stem}sign|sign{stem}"):
+        # A lone minus also stands for a missing value.
+        near = ends[axis] + 1, header.columns[axis == "lon"] - 1
+        signs = [i for i in _others(header, _UNNAMED) if i in near and "+" in header.values(i)]
+        for column in _others(header, f"{stem}sign|sign{stem}|is(?:west|south)") + signs:
             advice = "Put the sign on the angle, or use hemisphere letters."
             raise GeodesyError(
                 f"A sign by itself, as in {header.label(column)}, is not read. {advice}"
@@ -202,7 +241,7 @@ def _sides(header: Header, job: Job, parts: dict[Axis, tuple[int, ...]]) -> dict
             if names.is_named(header.name(i), pattern) and not _holds(header, i, r"\d+(?:\.\d*)?")
         ]
         if named == _others(header, "ns") and not any(map(header.values, named)) and header.sample:
-            named = named if lettered["lon"] else []
+            named = named if lettered["lon"] or _others(header, "ew") else []
         vague = _others(header, rf"{_UNNAMED}|(?:hemi?|hemispheres?|quadrant)\d?|.*{stem}.*")
         fits = named or [i for i in lettered[axis] if i in vague and axis not in sides]
         if len(fits) > 1 and not named:
@@ -247,7 +286,8 @@ def _length(header: Header, job: Job, axis: str, column: int) -> Length:
     units += [i for i in vague if any(names.length_m(v) for v in set(header.values(i)) if v != "F")]
     if is_height and column + 1 in _others(header):
         beside = set(header.values(column + 1))
-        is_unit = all(map(names.length_m, beside)) and any(len(text) > 1 for text in beside)
+        found = set(filter(names.length_m, beside))
+        is_unit = 2 * len(found) >= len(beside) and any(len(text) > 1 for text in found)
         units += [column + 1] * is_unit
     if not is_height:
         if units and header.axes[-1] == "height" == header.axes[len(header.columns) - 1]:
@@ -257,10 +297,14 @@ def _length(header: Header, job: Job, axis: str, column: int) -> Length:
                 if any(abs(size - system.form.unit_m) > 1e-5 for size in sizes):
                     cause = f"The unit in {header.label(unit)} was taken for the height's alone"
                     job.note("unit_assumed", f"{cause}. The grid's is the {system.form.unit}.")
+        if not unit_m and not units:
+            unit_m = names.length_m(_remark(header, job, "grid", "the coordinates are"))
         return Length(axis, column, unit_m=unit_m, system_m=system.form.unit_m, unit=_first(units))
-    if not unit_m and not units and any(map(_FEET_TITLE.search, header.titles)):
-        job.note("unit_assumed", f"As the title says, {header.label(column)} is in feet.")
-        unit_m = names.FOOT_M
+    if not unit_m and not units:
+        unit_m = names.length_m(_remark(header, job, "height", f"{header.label(column)} is"))
+        if not unit_m and not system.vertical and "foot" in system.form.unit:
+            cause = f"The grid is in feet, but {header.label(column)} was read as metres"
+            job.note("unit_assumed", f"{cause}. If it is in feet, add (ft) to its name.")
     kinds = _others(header, f"(?:{own}|v|vert)(?:ref|reference|type|datum|mode|system|kind)")
     kind = None if system.vertical or job.transform.to_ecef else _first(kinds)
     said = set() if kind is None else set(header.values(kind))

@@ -14,6 +14,7 @@ from geodesy.files.table.fields import Angle, Cells, Columns, Dialect, Field, Le
 from geodesy.files.table.header import PARTS, SAMPLE_ROWS, Header
 from geodesy.files.table.layout import fields_of
 from geodesy.files.table.notation import PACKINGS
+from geodesy.files.table.watch import Watch
 from geodesy.result import ECEF, GEODETIC, TEXT_AXES
 
 # For each column that changes, the columns that take its place: none, one or several.
@@ -23,6 +24,7 @@ Place = Callable[[int], str]
 Export = Callable[[Points, list[bool], list[str], list[list[str]]], bytes]
 
 _UNIT = re.compile(rf"deg|degrees?|dd?|°|metres|meters|{'|'.join(PARTS)}|['\"-]|", re.IGNORECASE)
+_ZONE = re.compile(r"(?:UTM)? ?(?:ZONE)? ?(?:(\d\d?)(?:\.0+)?)? ?(NORTH|SOUTH|[C-X])?")
 _NOT_MOTION = r"^(?!.*(?:acc|vel|gyr|mag|sd|std|err|sig))"
 _PAIRS = (
     tuple(rf"{_NOT_MOTION}.*\b{letter}\d?$" for letter in "xyz"),
@@ -48,16 +50,18 @@ class Table:
         self._keeps_form = (source.is_degrees and target.is_degrees) or (
             source.axes == target.axes == ECEF
         )
-        self.claims = claims.Claims(job)
         self.own = {i for field in self.fields for i in (field.column, *field.helpers)}
         others = [i for i in range(header.width) if i not in self.own]
         self._datums = [
             i for i in others if claims.names_a_system(header.name(i), header.values(i))
         ]
-        self._zones = [i for i in others if source.zone and names.is_named(header.name(i), "zone")]
+        zone = "zone|hemisphere|hemi?|(?:lat|zone)?band"
+        self._zones = [i for i in others if source.zone and names.is_named(header.name(i), zone)]
         self.needed = sorted({*self.own, *self._datums, *self._zones})
+        others = [i for i in others if i not in self._datums]
+        self.watch = Watch(header, job, self.dialect, self.fields, others, self._left(others))
+        self.claims = self.watch.claims
         self._check_header()
-        self._note_others([i for i in others if i not in self._datums])
 
     def _check_header(self) -> None:
         self.claims.check_titles(self.header.titles)
@@ -78,7 +82,8 @@ class Table:
                     "name_outdated", f"The name {quoted(name)} no longer fits its values."
                 )
 
-    def _note_others(self, others: list[int]) -> None:
+    def _left(self, others: list[int]) -> list[int]:
+        """The columns that may state a second position. The user is told of them."""
         header = self.header
         # Letters such as x, and endings such as that of destlat, count only in pairs.
         paired: set[int] = set()
@@ -87,20 +92,24 @@ class Table:
                 [i for i in others if re.search(end, names.bare(header.name(i)))] for end in group
             ]
             paired.update(*(found if all(found[:2]) else ()))
+        height = names.bare(header.name(self.fields[-1].column))
+        has_height = self.fields[-1].axis == "height" and self.job.transform.moves_heights
         left = [
-            header.label(i).partition(" ")[2]
+            i
             for i in others
             if i in paired
+            or (has_height and height and names.bare(header.name(i)) == height != "h")
             or claims.names_a_position(header.name(i))
             or any(claims.POSITION_TEXT.search(value[:300]) for value in header.values(i))
         ]
         if left:
-            many = len(left) > 1
+            many, labels = len(left) > 1, [header.label(i).partition(" ")[2] for i in left[:12]]
             self.job.note(
                 "columns_unchanged",
-                f"Column{'s' * many} {listed(left[:12], 'and')} may state a position too, and "
+                f"Column{'s' * many} {listed(labels, 'and')} may state a position too, and "
                 f"{'were' if many else 'was'} not converted. See `columns`.",
             )
+        return left
 
     def is_units(self, row: list[bytes], place: str) -> bool:
         """Loggers put such a row under the header. One that says feet is not to be skipped."""
@@ -159,8 +168,9 @@ class Table:
         faults = self.job.faults(points) | faults | known
         columns = {field.axis: field.column for field in self.fields}
         for index, error in sorted(faults.items()):
-            where = place(index)
-            if self.header.is_contradicted_by(list(map(self.dialect.text, row(index)))):
+            where, texts = place(index), list(map(self.dialect.text, row(index)))
+            self.watch.stray_row(texts, where)
+            if self.header.is_contradicted_by(texts):
                 # To skip it would be to misread every row below.
                 cause = "A second header has the coordinates in other columns. Split the file here."
                 raise GeodesyError(f"{where}: {cause}")
@@ -198,17 +208,24 @@ class Table:
     def _zone(self, text: str, column: int) -> str | None:
         source, target = self.job.transform.from_system, self.job.transform.to_system
         old, new = source.form.zone or 0, target.form.zone
-        if not (found := re.fullmatch(r"(\d\d?) ?([C-X]?)", text.upper())):
+        if not (text and (found := _ZONE.fullmatch(text.upper()))):
             return None
-        # S may be a hemisphere or a band.
-        is_other_side = found[2] not in ("", "S") and (found[2] < "N") != (old < 0)
-        if (int(found[1]) != abs(old) or is_other_side) and not self.job.options.trust_from:
+        number, letter = found[1], found[2] or ""
+        # After a number, S may be a hemisphere or a band.
+        is_unclear = letter == "S" and (number or "band" in self.header.name(column).lower())
+        is_south = letter in ("S", "SOUTH") or letter < "N"
+        is_other_side = letter and not is_unclear and is_south != (old < 0)
+        if (
+            int(number or abs(old)) != abs(old) or is_other_side
+        ) and not self.job.options.trust_from:
             raise GeodesyError(
                 f"The zone is {found[0]}, unlike that of {source.name}. Convert from UTM without "
                 "a zone, or use `trust_from` if the file is wrong.",
                 "from",
             )
-        return f"{abs(new)}{'NS'[new < 0] * bool(found[2])}" if new and new != old else None
+        if not new or new == old or (not number and (new < 0) == (old < 0)):
+            return None
+        return f"{abs(new) if number else ''}{'NS'[new < 0] * bool(letter)}"
 
     def convert(self, points: Points, given: Columns, place: Place) -> Changes:
         changes = self.restated(given, place)
