@@ -133,7 +133,8 @@ class Push:
 
     def refresh(self, now_s: float) -> None:
         """Send the ephemerides that have changed, as soon as any push under way has ended."""
-        self._refresh_due_s = now_s
+        if not self._policy.frugal:
+            self._refresh_due_s = now_s
 
     def start_over(self, time_s: float) -> None:
         """Ends the push under way, and forgets whatever the receiver was thought to hold."""

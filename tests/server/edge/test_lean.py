@@ -168,6 +168,9 @@ async def test_new_ephemerides_are_sent_only_when_the_fix_stays_lost(fleet, cloc
         (link,) = fleet.server.services.fleet.connections
         # As if every ephemeris had changed since.
         link.session.receiver.sent = b"none"
+        link.session.push.refresh(clock.monotonic())
+        link.transmit_soon()
+        await clock.advance(1)
         meter.cut()
         await clock.advance(5)
         monkeypatch.setattr(Receiver, "has_fix", False)
