@@ -21,16 +21,19 @@ from server.ubx.framing import Frame, Packet, Scanner, encode_frame, scan
 _ANSWER_S = 2.0
 # Long enough for two epochs, and for the session to give up on an answer.
 _WATCH_S, _MUTE_S = 2.2, 10.5
+# Long enough for the session to poll the version twice.
+_VERSION_S = 5.0
 _CFG_CLASS = cfg.MSG.key >> 8
 # The bytes that a gateway or an adapter in the wrong mode spoils, and the problem that it has.
 _FRAGILE = {0xFF: "doubled_ff", 0x0D: "line_ends", 0x0A: "line_ends"}
 
 
 class Bench:
-    """A port with its `listeners`, and at times a session."""
+    """A port with its `listeners`, and at times a session. `echoes` is what `ask` has seen."""
 
     def __init__(self, port: Port, clock: Clock) -> None:
         self.port, self.clock = port, clock
+        self.echoes = False
         self.listeners: list[Callable[[Packet], None]] = []
         self._driver: Driver | None = None
         self._scanner = Scanner()
@@ -69,7 +72,9 @@ class Bench:
         key, heard = int.from_bytes(message[2:4]), []
 
         def listen(packet: Packet) -> None:
-            if isinstance(packet, Frame) and packet.encode() != message:
+            if packet.encode() == message:
+                self.echoes = True
+            elif isinstance(packet, Frame):
                 is_verdict = packet.key in (ack.ACK.key, ack.NAK.key)
                 if key == (int.from_bytes(packet.payload) if is_verdict else packet.key):
                     heard.append(packet)
@@ -118,21 +123,27 @@ async def examine(bench: Bench, heard: bytes) -> Findings:
     try:
         bench.on_bytes(heard)
         hearing, began_s = session.hearing, clock.monotonic()
-        if await bench.until(lambda: session.watcher.gave_version, _MUTE_S):
+        if await bench.until(lambda: session.watcher.gave_version, _VERSION_S):
             status = mon.RF if receiver.dialect.keyed else mon.HW
             await bench.ask(encode_frame(status.key, b""))
-            await _try_fragile_bytes(bench, receiver)
+        # The version's poll holds an LF, so it may be the only one that is lost.
+        is_heard = session.watcher.gave_version or hearing.talks
+        answers = is_heard and await _try_fragile_bytes(bench, receiver)
+        await bench.until(lambda: hearing.answers, began_s + _MUTE_S - clock.monotonic())
         await bench.until(lambda: False, began_s + _WATCH_S - clock.monotonic())
     finally:
         bench.drive(None)
-    answers = session.watcher.gave_version
+    if bench.echoes:
+        receiver.set_problem("echo", True, clock.monotonic())
+    answers = answers or session.watcher.gave_version
     return Findings(receiver, hearing.talks or answers, answers)
 
 
-async def _try_fragile_bytes(bench: Bench, receiver: Receiver) -> None:
+async def _try_fragile_bytes(bench: Bench, receiver: Receiver) -> bool:
     """A receiver answers or refuses a poll of any message's rate, if the poll reaches it whole."""
-    if await bench.ask(cfg.MSG_POLL.encode(msgClass=0xF0, msgID=0)):
+    if answers := bool(await bench.ask(cfg.MSG_POLL.encode(msgClass=0xF0, msgID=0))):
         for byte, code in _FRAGILE.items():
             poll = cfg.MSG_POLL.encode(msgClass=0xF0, msgID=byte)
             if code not in receiver.problems and not await bench.ask(poll):
                 receiver.set_problem(code, True, bench.clock.monotonic())
+    return answers

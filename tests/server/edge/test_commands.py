@@ -67,6 +67,7 @@ async def test_the_doctor_finds_the_speed_and_changes_nothing(run, clock, genera
     [
         ({"tx_cut": True}, "talks but never answers"),
         ({"cr_to_lf": True, "up": False}, "changes line ends"),
+        ({"echo": True}, "echoes what it is sent"),
         ({"antenna": mon.AntennaStatus.SHORT}, "antenna is shorted"),
         ({"wrong_baud": True}, "can be read at any usual baud rate"),
         ({"loss": 1}, "Nothing is heard"),
@@ -77,6 +78,15 @@ async def test_the_doctor_names_the_fault(run, clock, faults, words):
         result = await run("doctor", pty.path)
     assert (result.exit_code, result.stdout.count("Problem:")) == (1, 1)
     assert words in result.stdout
+
+
+async def test_the_doctor_sees_that_lf_is_spoilt_though_the_version_never_comes(run, clock):
+    receiver = simulated(8)
+    receive = receiver.receive
+    receiver.receive = lambda data, now: receive(data.replace(b"\n", b"\r\n"), now)
+    with Plugged(receiver, clock) as pty:
+        result = await run("doctor", pty.path)
+    assert (result.stdout.count("Problem:"), "changes line ends" in result.stdout) == (1, True)
 
 
 @pytest.mark.parametrize("generation", [7, 10])
