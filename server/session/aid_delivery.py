@@ -5,6 +5,7 @@ count falls short, the time and the ephemerides are read back.
 """
 
 from collections import Counter, deque
+from collections.abc import Callable
 from math import inf
 
 from server.orbits.gnsstime import WEEK_S
@@ -19,7 +20,7 @@ from server.ubx.ini import Ini
 _WINDOW = 4
 # Of a push to a receiver that has a fix, the rest is read back only if one of these is missing.
 _SAMPLE = 3
-# A receiver of unknown generation gets this long to say something, before it is sent orbits.
+# A receiver of unknown generation gets this long to show it, since M9 and later take no AID.
 _LISTEN_S = 1.2
 # A receiver may keep its own ephemeris in place of ours. The set before ours is two hours older.
 _OLDER_S = 3600
@@ -32,9 +33,19 @@ _URA, _BROADCAST_URA = 9, 2
 
 
 class AidDelivery(Delivery):
-    def __init__(self, contents: Contents, hearing: Hearing, moment: Moment, listen: bool) -> None:
+    """The first `unasked` messages go at once. The rest wait a little until it `is_known`."""
+
+    def __init__(
+        self,
+        contents: Contents,
+        hearing: Hearing,
+        moment: Moment,
+        is_known: Callable[[], object],
+        unasked: int,
+    ) -> None:
         super().__init__(contents, hearing, moment)
-        self._listen = listen
+        self._is_known = is_known
+        self._held_back = self.messages[unasked:][:1]
         # For each message id, those of this round that the receiver should acknowledge.
         self._counted: dict[int, list[Message]] = {}
         self._acks: Counter[int] = Counter()
@@ -43,6 +54,7 @@ class AidDelivery(Delivery):
         self._polled: dict[int, Message] = {}
         self._flight: deque[int] = deque()
         self._answers = 0
+        self._asks_again = False
 
     def on_frame(self, frame: Frame) -> None:
         payload = frame.payload
@@ -59,6 +71,7 @@ class AidDelivery(Delivery):
     def _on_answer(self, number: int, held: bool, what: str) -> None:
         if not self._hearing.echoes and (message := self._polled.pop(number, None)):
             self._answers += 1
+            self._hearing.loses |= held and (message.tries > 1 or self._asks_again)
             message.fate = "accepted" if held else "put off"
             message.reason = f"the receiver did not keep {what}"
             # A line keeps its order, so the polls before this one have been lost.
@@ -91,14 +104,13 @@ class AidDelivery(Delivery):
     def _send(self, due: list[Message]) -> Talk:
         self._counted, self._acks, self._naks = {}, Counter(), Counter()
         for message in due:
+            if message in self._held_back and self.sent_s is None:
+                yield from self._wait(lambda: self._is_known() or self._hearing.mute, _LISTEN_S)
             if frame := self._make(message):
                 message.fate, message.reason = None, LOST
                 if self._hearing.acks_asked:
                     self._counted.setdefault(frame[3], []).append(message)
                 yield frame
-            if self._listen:
-                self._listen = False
-                yield from self._wait(lambda: self._hearing.talks or self._hearing.mute, _LISTEN_S)
 
     def _count(self) -> Talk:
         total = sum(map(len, self._counted.values()))
@@ -119,8 +131,8 @@ class AidDelivery(Delivery):
     def _read_back(self, messages: list[Message]) -> Talk:
         self._first = b""
         self._polled = {message.step.number: message for message in messages}
-        for _ in range(TRIES):
-            answers = self._answers
+        for attempt in range(TRIES):
+            answers, self._asks_again = self._answers, attempt > 0
             for number in list(self._polled):
                 yield from self._wait(lambda: len(self._flight) < _WINDOW)
                 if len(self._flight) == _WINDOW:
@@ -132,7 +144,7 @@ class AidDelivery(Delivery):
             else:
                 yield from self._wait(lambda: not self._flight)
             self._flight.clear()
-            self.judged = True
+            self.judged = 1
         # With no answer at all, nothing is known. Not all firmware may answer for the time.
         answered = self._answers or any(m.fate == "accepted" for m in self.messages)
         for number, message in self._polled.items():

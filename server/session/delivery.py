@@ -55,8 +55,8 @@ class Delivery:
         self.done = False
         # Set when a push that has no time finds that the receiver has none either.
         self.needs_time = False
-        # Set when the first answers are in, before anything is asked for or sent again.
-        self.judged = False
+        # Rises when the fates so far can show what the line does to frames.
+        self.judged = 0
         # The first frame, for as long as nothing but an echo could bring it back.
         self._first = b""
         self._hearing = hearing
@@ -80,10 +80,15 @@ class Delivery:
     def is_echo(self, frame: Frame) -> bool:
         return self._first[2:4] == frame.key.to_bytes(2) and self._first == frame.encode()
 
-    def held(self) -> bytes:
-        """The marks of the ephemerides that need no second push."""
-        missing = {m.step for m in self.messages if m.fate in ("put off", "lost")}
-        return b"".join(mark for step, mark in self.contents.marks.items() if step not in missing)
+    def missed(self) -> set[bytes]:
+        """The marks of the ephemerides that another push might deliver."""
+        marks, failed = self.contents.marks, ("put off", "lost")
+        return {marks[m.step] for m in self.messages if m.fate in failed and m.step in marks}
+
+    def is_futile(self) -> bool:
+        """Whether its answers leave it too few ephemerides for a fix. Silence proves nothing."""
+        sent = [m for m in self.messages if m.tries and m.step.kind == "ephemeris"]
+        return sum(m.fate not in ("refused", "put off") for m in sent) < SATELLITES_FOR_A_FIX
 
     def outcome(self, now_s: float) -> Outcome:
         sent = [message for message in self.messages if message.tries]

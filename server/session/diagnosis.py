@@ -103,7 +103,13 @@ class Diagnosis:
 
     def on_fates(self, messages: Sequence[Message], now_s: float) -> None:
         """A gateway that changes one byte spoils exactly the frames that hold it."""
-        failed = [m.frame for m in messages if m.fate in ("lost", "put off")]
+        # The time fails alone, since nothing follows it. So each try counts.
+        failed = [
+            m.frame
+            for m in messages
+            if m.fate in ("lost", "put off")
+            for _ in range(m.tries if m.step.kind == "time" else 1)
+        ]
         # A frame survives the doubling of its last byte.
         passed = [m.frame[:-1] for m in messages if m.fate == "accepted"]
         for byte, code in _FRAGILE.items():

@@ -19,6 +19,8 @@ class Hearing:
     timed_out: bool = False
     # What comes back on a link that echoes proves nothing.
     echoes: bool = False
+    # Whether a message has got through at a later try, which shows that the line loses some.
+    loses: bool = False
     # Whether it has been told to acknowledge aiding, and has not refused.
     acks_asked: bool = False
 

@@ -15,6 +15,8 @@ _WINDOW = 8
 _BUSY_S = 1.0
 # Answers that came just behind the time's, such as which constellations are on, are read first.
 _SETTLE_S = 0.02
+# If any of so many orbits is lost, the cause is sought at once. A whole push can take 15 s.
+_OPENING = 40
 _PASSING = {
     AckInfo.NO_TIME: "the receiver does not know the time",
     AckInfo.NOT_STORED: "the receiver could not store it",
@@ -35,7 +37,8 @@ class MgaDelivery(Delivery):
         # By what an acknowledgement quotes: the message's id and its first four bytes.
         self._quoted: dict[bytes, Message] = {}
         self._flight: deque[Message] = deque()
-        self._acks = 0
+        self._lost_once: list[Message] = []
+        self._sent = self._acks = 0
         # Without acknowledgements, the baud rate alone paces the frames.
         self._blind = not hearing.answers
 
@@ -48,6 +51,7 @@ class MgaDelivery(Delivery):
             self._flight.popleft()
         used, _, code = frame.payload[:3]
         if used:
+            self._hearing.loses |= message in self._lost_once
             message.fate = "accepted"
         elif message.fate != "accepted" or message is self._time:
             message.fate = "put off" if code in _PASSING else "refused"
@@ -68,10 +72,13 @@ class MgaDelivery(Delivery):
         due = [message for message in self.messages if message is not time]
         if time:
             yield from self._give_time(time)
+            self.judged += time.fate == "lost" and time.tries == TRIES
             yield from self._wait(lambda: self._blind, _SETTLE_S)
         while due and not self.needs_time:
-            acks = self._acks
+            acks, is_first = self._acks, self.sent_s is None
             for message in due:
+                if is_first and not self.judged and self._sent == _OPENING:
+                    yield from self._judge_opening()
                 yield from self._wait_for_room(_WINDOW)
                 if time and time.fate == "put off":
                     yield from self._give_time(time)
@@ -83,7 +90,7 @@ class MgaDelivery(Delivery):
             self.sent_s = self.sent_s or self._moment.now_s
             yield from self._wait(lambda: not self._flight)
             self._flight.clear()
-            self.judged = True
+            self.judged += is_first
             # If so many get no answer, the answers are what is being lost.
             if self._acks == acks and (len(due) > _WINDOW or not self._hearing.answers):
                 break
@@ -96,6 +103,12 @@ class MgaDelivery(Delivery):
         if not self._acks:
             for message in self.messages:
                 message.fate = None
+
+    def _judge_opening(self) -> Talk:
+        lost = sum(message.fate == "lost" for message in self.messages)
+        if self._acks and (self._blind or lost > len(self._flight)):
+            yield from self._wait(lambda: self._blind or not self._flight)
+            self.judged += 1
 
     def _give_time(self, time: Message) -> Talk:
         """Leaves its fate as "lost" if the receiver does not answer. The rest is sent even so."""
@@ -112,9 +125,12 @@ class MgaDelivery(Delivery):
 
     def _send(self, message: Message) -> Talk:
         if frame := self._make(message):
+            if message.fate == "lost":
+                self._lost_once.append(message)
             message.fate, message.reason = "lost", LOST
             self._quoted[frame[3:4] + frame[6:10]] = message
             self._flight.append(message)
+            self._sent += 1
             yield frame
 
     def _wait_for_room(self, window: int) -> Talk:

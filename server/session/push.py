@@ -25,8 +25,12 @@ _EPOCH_S = 1.5
 # A receiver whose fix stays lost for this long may have restarted silently, so it is aided. That
 # happens once in ten minutes at most, since the cause may be just a tunnel.
 _LOST_S = 5.0
-# Ephemerides that the line lost at every try go once more after this long, in a push of their own.
-_FOLLOW_UP_S = 30.0
+# On a line that is seen to lose frames by chance, the ephemerides that failed at every try go once
+# more after this long, in a push of their own.
+_FOLLOW_UP_S = 10.0
+# After a second whole push in a row that the receiver does not take, it is left alone for twice the
+# longest pause. That doubles with each further one, up to a day.
+_LONGEST_REST_S = 86_400.0
 # A receiver with a fix reads its ephemerides from the sky. Sending those of four constellations as
 # they change would use up a small data plan, so there they go rarely, or when the fix stays lost.
 _FRUGAL_REFRESH_S, _FRUGAL_STALE_S = 86_400.0, 3600.0
@@ -57,7 +61,11 @@ class Push:
         self._wanted_s = now_s + _EPOCH_S * bool(receiver.fix and receiver.sent)
         self._asked_s = self._ended_s = self._lost_s = -inf
         self._pause_s = _FIRST_PAUSE_S
-        self._begun = self._starved = self._fix = self._following_up = False
+        self._begun = self._starved = self._fix = False
+        # The marks of the ephemerides that the last push missed for the first time.
+        self._missed: set[bytes] = set()
+        # The next rest, and the end of the present one.
+        self._rest_s, self._rested_s = 0.0, -inf
         # Set while a whole push is due that no fix makes needless.
         self._owed = False
         # While the receiver is asked whether it has restarted: the end of the wait for the answer.
@@ -71,7 +79,7 @@ class Push:
         if self._status_due_s is not None:
             return self._status_due_s
         refresh_s = inf if self._owed or not self._begun else self._refresh_due_s
-        return min(self._wanted_s, self._lost_due_s, refresh_s)
+        return max(self._rested_s, min(self._wanted_s, self._lost_due_s, refresh_s))
 
     @property
     def idle(self) -> bool:
@@ -106,6 +114,7 @@ class Push:
         self._pause_s = _FIRST_PAUSE_S
         if self.delivery and not self.delivery.sent_s:
             self._ended_s = now_s - _FIRST_PAUSE_S
+            self.delivery = None  # it begins again at once, so it has no outcome yet
         self.stop(now_s)
         self.start_over(max(now_s, self._ended_s + _FIRST_PAUSE_S))
 
@@ -140,6 +149,7 @@ class Push:
         """Ends the push under way, and forgets whatever the receiver was thought to hold."""
         self.stop(time_s)
         self._wanted_s, self._owed, self._status_due_s = time_s, True, None
+        self._rested_s = -inf
         self._receiver.sent, self._receiver.aided_s = b"", None
 
     def stop(self, now_s: float) -> None:
@@ -204,7 +214,8 @@ class Push:
         receiver, policy, now_s = self._receiver, self._policy, moment.now_s
         wanted = self._is_wanted(now_s)
         rejected = receiver.delivery is not None and receiver.delivery.state == "rejected"
-        whole = (wanted or rejected) and not ((self._fix or self._still_holds) and receiver.sent)
+        holds = receiver.sent and (self._fix or self._still_holds or not wanted)
+        whole = (wanted or rejected) and not holds
         self._status_due_s, self._still_holds = None, False
         if wanted:
             self._wanted_s, self._lost_due_s, self._begun, self._owed = inf, inf, True, False
@@ -222,14 +233,27 @@ class Push:
         contents = Contents(receiver, accuracy_s, whole, ano)
         if contents.is_mga:
             return MgaDelivery(contents, self._hearing, moment)
-        stranger = receiver.generation is None and receiver.fix is None and not receiver.protocol
-        return AidDelivery(contents, self._hearing, moment, listen=stranger)
+        unasked = 0 if receiver.id else 1
+        return AidDelivery(contents, self._hearing, moment, self._is_known, unasked)
+
+    def _is_known(self) -> bool:
+        """Whether it has shown that AID is right for it. A report of a fix has a talker."""
+        receiver = self._receiver
+        shown = receiver.generation, receiver.protocol, receiver.fix
+        return shown != (None, None, None) or self._asked_s > -inf
+
+    def _rest(self, futile: bool, now_s: float) -> None:
+        self._rested_s = now_s + self._rest_s * futile
+        self._rest_s = futile * min(2 * (self._rest_s or _LONGEST_PAUSE_S), _LONGEST_REST_S)
 
     def _conclude(self, delivery: Delivery, now_s: float) -> None:
         receiver, outcome = self._receiver, delivery.outcome(now_s)
         self.delivery, self.owes_ano = None, self.owes_ano and not delivery.done
+        # An ephemeris that two pushes have missed is given up, until a new one replaces it.
+        self._missed = delivery.missed() - (set() if delivery.whole else self._missed)
         if delivery.sent_s is not None and not (delivery.whole and outcome.state == "rejected"):
-            receiver.sent = delivery.held()
+            marks = delivery.contents.marks.values()
+            receiver.sent = b"".join(mark for mark in marks if mark not in self._missed)
         if outcome.sent and not self._starved:
             receiver.record(outcome, delivery.whole, talks=self._hearing.sends)
             self._policy.on_outcome(outcome)
@@ -237,10 +261,10 @@ class Push:
                 self._on_silence(now_s)
         if delivery.whole and delivery.done and outcome.state == "confirmed" and not self._starved:
             receiver.aided_s = delivery.sent_s
-        lost = outcome.state == "partial" and any(m.fate == "lost" for m in delivery.messages)
-        unkept = outcome.state == "partial" and not delivery.contents.is_mga
-        self._following_up = (lost or unkept) and not self._following_up
-        if self._following_up:
+        lost = not delivery.contents.is_mga or any(m.fate == "lost" for m in delivery.messages)
+        if outcome.state == "partial" and self._missed and lost and self._hearing.loses:
             self._refresh_due_s = min(self._refresh_due_s, now_s + _FOLLOW_UP_S)
+        if delivery.whole and delivery.done and not self._starved:
+            self._rest(outcome.state in ("rejected", "partial") and delivery.is_futile(), now_s)
         if delivery.needs_time and not delivery.whole:
             self.start_over(now_s)

@@ -7,7 +7,7 @@ import pytest
 
 from server.session.receiver import Receiver as Known
 from server.simulator import output
-from server.ubx import mga, nav
+from server.ubx import aid, mga, nav
 from server.ubx.framing import Frame, Sentence
 from server.ubx.mga import AckInfo
 from tests.support import icd, sky
@@ -91,6 +91,50 @@ def test_only_a_passing_refusal_is_tried_again(code, tries):
     assert sum(p[:3] == b"\1\0\7" for p in rig.payloads(GPS)) == tries
     assert (rig.states, rig.receiver.ephemerides) == (["partial"], ALL - {7})
     assert rig.events[-1].startswith("Aiding partly accepted (")
+
+
+@pytest.mark.parametrize("generation", [5, 8])
+def test_on_a_sound_line_an_ephemeris_gets_three_tries_in_a_push_and_two_pushes(generation):
+    receiver = simulated(generation)
+    answer, seventh = receiver._answer, (b"\1\0\7", b"\7\0\0")
+
+    def is_seventh(key, payload):
+        return key in (GPS, icd.EPH) and payload[:3] in seventh
+
+    receiver._answer = lambda frame, now: b"" if is_seventh(*frame) else answer(frame, now)
+    rig = Rig(receiver, refresh_s=60)
+    assert sum(is_seventh(*frame) for frame in orbits(rig.run(59))) == 3
+    assert sum(is_seventh(*frame) for frame in orbits(rig.run(200))) <= 6
+    assert rig.known.counts["pushes_partial"] == 1
+
+
+@pytest.mark.parametrize("generation", [5, 8])
+def test_a_receiver_that_never_accepts_is_tried_ever_less_often(generation):
+    receiver = simulated(generation)
+    receiver.take_aid = lambda frame, now: len(frame.payload) > 1
+    receiver.take_mga = lambda frame, now: AckInfo.NOT_READY
+    rig = Rig(receiver, baud=115_200).run(3)
+    rig._due = [(START_S + 10**9, 0, None), *(d for d in rig._due if d[2] != rig._epoch)]
+    rig._due.sort()
+    for _ in range(3 * 144):
+        rig.run(600).say(aid.DATA.encode() * (generation == 5))
+    days = Counter((outcome.time_s - START_S) // 86_400 for outcome in rig.outcomes)
+    assert (set(rig.states), days[0] <= 9, days[1], days[2]) == ({"rejected"}, True, 1, 1)
+    rig.say(output.text(f"HW UBX {receiver.configuration.hardware}"))
+    assert len(rig.run(60).outcomes) > days.total()
+
+
+@pytest.mark.parametrize("first", [b"", b"GPGSV,1,1,00,1", b"GNTXT,01,01,02,u-blox AG"])
+def test_an_m10_that_sends_only_nmea_gets_no_aid_at_all(first):
+    receiver = simulated(10)
+    receiver.clone = True
+    rig = Rig(receiver).run(0.1).say(Sentence(first).encode() * bool(first)).run(15)
+    assert {key >> 8 for key, _ in icd.frames(rig.sent)} & {0x0B, 0x13} == {0x13}
+
+
+def test_start_up_text_just_after_the_link_began_is_no_failed_push():
+    rig = Rig(simulated(5)).run(1).say(output.text("HW UBX-G50xx 00040005")).run(20)
+    assert rig.states == ["confirmed"]
 
 
 def test_a_receiver_that_loses_its_time_half_way_gets_it_again():

@@ -8,7 +8,7 @@ from server.simulator.line import Line, misread
 from server.ubx import mon, nav
 from server.ubx.framing import Sentence
 from tests.support import mixed, sky
-from tests.support.rig import Rig, simulated
+from tests.support.rig import START_S, Rig, simulated
 
 # A receiver's state takes up to two seconds to be stored.
 IN_TIME_S = 13
@@ -52,6 +52,26 @@ def test_a_fault_of_the_receiver(generation, fault, code):
     setattr(receiver, fault, True)
     rig = Rig(receiver).run(IN_TIME_S)
     assert (rig.known.problems, "Aided" in rig.events) == ((code,), False)
+
+
+@pytest.mark.parametrize(
+    ("line", "code"), [({"cr_to_lf": True}, "line_ends"), ({"doubles_ff": True}, "doubled_ff")]
+)
+def test_the_cause_is_named_long_before_a_long_push_ends(line, code):
+    receiver = simulated(10)
+    receiver.line = Line(**line, up=False)
+    rig = Rig(receiver, baud=4800)
+    while not rig.run(0.5).known.problems and rig.session.push.delivery:
+        pass
+    assert (rig.known.problems, rig.session.push.delivery.sent_s) == ((code,), None)
+
+
+def test_a_time_that_the_gateway_spoils():
+    """Between 13:00 and 14:00, the hour is a CR."""
+    receiver = simulated(8)
+    receiver.line = Line(cr_to_lf=True, up=False)
+    rig = Rig(receiver, now_s=START_S + 3600).run(IN_TIME_S)
+    assert (rig.known.problems, receiver.time_error_s) == (("line_ends",), None)
 
 
 def test_ff_doubled_only_on_the_way_up():
