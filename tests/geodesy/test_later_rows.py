@@ -83,12 +83,14 @@ def test_later_notes_and_kinds_of_height_change_nothing_else():
         ("lat,lon,,\n52.5,1.25,N.,W.", "OGB-M", [52.500347026, 1.251513661]),
         ("lat,lon,h\n# In all rows, heights are in feet\n52.5,-1.25,1000", "OGB-M", [1154.8433]),
         ("lat,lon,Height (')\n52.5,-1.25,1000", "OGB-M", [1154.8433]),
+        ("# Speed values in ft/s, positive west\nlat,lon,h\n52.5,-1.25,3", "OGB-M", [50.1962]),
+        ("zone,easting,northing\nC,500000,0", "UTM:32N", [0, 9]),
         # The grid is in feet, and its central meridian is 300 km from its origin.
         ("Units: metres\neasting,northing\n300000,0", "EPSG:2263", [40 + 1 / 6, -74]),
     ],
 )
 def test_titles_and_names_are_honoured(text, source, point):
-    numbers = [float(cell) for cell in last_row(converted(text, source)[0]) if cell not in "NW"]
+    numbers = [float(cell) for cell in last_row(converted(text, source)[0]) if cell not in "NWC"]
     assert numbers[-len(point) :] == pytest.approx(point, abs=2e-9)
 
 
@@ -96,6 +98,7 @@ def test_titles_and_names_are_honoured(text, source, point):
     ("text", "source", "cause"),
     [
         ("# Longitude is positive west\nlat,lon\n52.5,1.25", "OGB-M", "positive west"),
+        ("lat,min,lon,min\n52,30,1,15\n-,-,-,-", "OGB-M", "line 3.*missing"),
         ("lat,,lon,\n52.5,+,1.25,-", "OGB-M", "A sign by itself"),
         ("lat,,lon,\n52.5,Nord,1.25,Ouest", "OGB-M", "not an angle"),
         ("lat,lon,sys\n52,1,OSGB36\n52,1,WGS84\n52,1,unknown", "OGB-M", "line 3"),

@@ -22,7 +22,7 @@ _SIDE_NOUN = "(?:hemisphere|hemi|hem|direction|dir|ref|indicator)"
 # What programs call a column that has no name.
 _UNNAMED = r"(?:unnamed|column|col|field|var|[fvx])?\d*"
 _COMPASS = re.compile("wind|head|course|bear|aspect|fac|orient|expos|street|side|bound|travel")
-_LENGTH = r"((?:us )?(?:survey )?(?:feet|foot|ft)|ftus|met(?:re|er)s?)\b"
+_LENGTH = r"((?:us )?(?:survey )?(?:feet|foot|ft)|ftus|met(?:re|er)s?)\b(?!/| per)"
 _ANGULAR = r"\b(?:coord\w*|lat|latitudes?|lon|longitudes?|positions?)\b.{0,30}"
 # What a title or a comment can say of the numbers below it.
 _REMARKS = {
@@ -31,7 +31,8 @@ _REMARKS = {
     rf"\W+(?:are )?(?:in )?{_LENGTH}",
     "packing": r"\b(d+\.?mmss|d+mm\.m+)\b",
     "unit": rf"{_ANGULAR}\bin (radians|gons?|grads)\b",
-    "sign": r"\b((?:west|south)\w*\W+(?:is |as )?positive|positive\W+(?:to the )?(?:west|south))",
+    "sign": rf"(?:^\W*|{_ANGULAR})"
+    r"\b((?:west|south)\w*\W+(?:is |as )?positive|positive\W+(?:to the )?(?:west|south))",
 }
 
 

@@ -66,7 +66,8 @@ def plain(text: str) -> str:
 
 def joined(cells: list[str]) -> str:
     """One angle from its cells. A spreadsheet has no -0, so the sign may be on a later part."""
-    if not all(cells):
+    # A dash stands for a missing value, and not for minus zero.
+    if not all(re.search(r"\d", cell) for cell in cells):
         return ""
     cells = list(map(plain, cells))
     letters = "".join(re.findall(r"(?<![A-Za-z])[NSEW](?![A-Za-z])", " ".join(cells)))

@@ -211,6 +211,9 @@ class Table:
         if not (text and (found := _ZONE.fullmatch(text.upper()))):
             return None
         number, letter = found[1], found[2] or ""
+        if not number and names.is_named(self.header.name(column), "zone"):
+            # A site has zones too.
+            return None
         # After a number, S may be a hemisphere or a band.
         is_unclear = letter == "S" and (number or "band" in self.header.name(column).lower())
         is_south = letter in ("S", "SOUTH") or letter < "N"

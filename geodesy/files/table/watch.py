@@ -18,7 +18,7 @@ _MAX_COLUMNS = 32
 _MAX_REMARKS = 32
 _ZEROS = bytes.maketrans(b"123456789", b"000000000")
 # With its digits as zeros, a position in text has one of these.
-_SIGNS = b"(", b"\xb0", b"0.0", b"0 0", b"000000", b"$", b"coordinates"
+_SIGN = re.compile(rb"[(\xb0$]|0[. ]0|[A-Z]{2} ?0{6}|coordinates|^0{9}")
 
 
 class Watch:
@@ -108,10 +108,10 @@ class Watch:
     def _position_in(self, cells: Cells) -> int | None:
         """Cells that differ only in their digits, as times do, are looked at once."""
         shapes = b"\n".join(cells).translate(_ZEROS)
-        if not shapes.translate(None, b"0+-.\n") or not any(sign in shapes for sign in _SIGNS):
+        if not shapes.translate(None, b"0+-.\n"):
             return None
         each = shapes.split(b"\n")
-        for shape in dict.fromkeys(each):
+        for shape in filter(_SIGN.search, dict.fromkeys(each)):
             if claims.POSITION_TEXT.search(self._dialect.text(shape[:300])):
                 return each.index(shape)
         return None
