@@ -119,7 +119,7 @@ class _AllOn(Receiver):
 class _Unhurried(ManualClock):
     """The server's chores, such as looking at the database, wait a minute and not a second.
 
-    That makes a day pass in a minute. The timers of links, sessions and the bridge are exact.
+    That makes a day pass in minutes. The timers of links, sessions and the bridge are exact.
     """
 
     async def sleep(self, delay_s: float, alarm: asyncio.Event | None = None) -> None:
