@@ -23,6 +23,7 @@ _ANSWER_S = 2.0
 _WATCH_S, _MUTE_S = 2.2, 10.5
 # Long enough for the session to poll the version twice.
 _VERSION_S = 5.0
+_FILLER_BYTES = 64
 _CFG_CLASS = cfg.MSG.key >> 8
 # The bytes that a gateway or an adapter in the wrong mode spoils, and the problem that it has.
 _FRAGILE = {0xFF: "doubled_ff", 0x0D: "line_ends", 0x0A: "line_ends"}
@@ -141,6 +142,8 @@ async def examine(bench: Bench, heard: bytes) -> Findings:
 
 async def _try_fragile_bytes(bench: Bench, receiver: Receiver) -> bool:
     """A receiver answers or refuses a poll of any message's rate, if the poll reaches it whole."""
+    # A frame that was spoilt on the way may claim the bytes that follow it.
+    bench.port.write(bytes(_FILLER_BYTES))
     if answers := bool(await bench.ask(cfg.MSG_POLL.encode(msgClass=0xF0, msgID=0))):
         for byte, code in _FRAGILE.items():
             poll = cfg.MSG_POLL.encode(msgClass=0xF0, msgID=byte)

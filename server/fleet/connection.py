@@ -105,6 +105,7 @@ class Connection:
                 profile_for(receiver.id, settings.profiles),
                 self._hello.protocol,
                 frugal=bool(self.bridge and self.bridge.lean),
+                time_at_once=not receiver.id,
                 to_wgs84=to_wgs84,
                 on_outcome=self._on_outcome,
             )

@@ -23,6 +23,8 @@ class Policy:
     send_time: bool = True
     # True on a link whose every byte counts.
     frugal: bool = False
+    # Whether the time goes before the receiver has shown which messages it takes.
+    time_at_once: bool = False
     # If it gives None, a position in a local datum is used as it is, with a wider accuracy.
     to_wgs84: ToWgs84 = lambda *_: None
     on_outcome: Callable[[Outcome], None] = lambda _: None

@@ -233,7 +233,7 @@ class Push:
         contents = Contents(receiver, accuracy_s, whole, ano)
         if contents.is_mga:
             return MgaDelivery(contents, self._hearing, moment)
-        unasked = 0 if receiver.id else 1
+        unasked = int(policy.time_at_once)
         return AidDelivery(contents, self._hearing, moment, self._is_known, unasked)
 
     def _is_known(self) -> bool:
