@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 
 import click
+import openpyxl
 import pytest
 
 from server.cli import main
@@ -55,7 +56,13 @@ def folder(tmp_path_factory):
         "capture.ubx": FIX,
         "capture.ubx.gz": gzip.compress(FIX),
         "survey.csv": b"x,y\n-1.5,52\n",
+        "points.csv": b"lat,lon\n52,-1.5\n",
+        "walk.gpx": b'<gpx version="1.1"><wpt lat="52" lon="-1.5"/></gpx>',
     }
+    book = openpyxl.Workbook()
+    for row in ("easting", "northing"), (434000, 233000):
+        book.active.append(row)
+    book.save(folder / "survey.xlsx")
     for name, content in files.items():
         (folder / name).write_bytes(content)
     return folder

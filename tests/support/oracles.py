@@ -24,7 +24,7 @@ _UBX = {
     "AID-EPH": "sf1d=sf1d{}_01 sf2d=sf2d{}_01 sf3d=sf3d{}_01",
     "AID-HUI": "utcDN=utcDNs health.bit= utc.bit= klob.bit=",
     "CFG-NAV5": "fixMode.bit=posFixMode",
-    "CFG-NAVX5": "3dfix=initial3dfix",
+    "CFG-NAVX5": "3dfix=initial3dfix useAOP=",
     "CFG-NMEA": "sbasFilt=gpsOnlyFilter version=nmeaVersion",
     "CFG-PRT": "mode=UARTmode UBX= NMEA= spiMode= ffCnt= slaveAddr=",
     "MON-TXBUF": "mem=lem",
