@@ -121,8 +121,10 @@ class Receiver(Memory):
                 self._news += output.text("More than 100 frame errors, UART RX was disabled", 1)
         if self.clone or self._frame_errors > _MAX_FRAME_ERRORS:
             return echo
-        # A frame that was spoilt on the way may claim the bytes of those behind it.
-        packets = self._scanner.feed(data) + self._scanner.resync() * line.doubles_ff
+        packets = self._scanner.feed(data)
+        if line.doubles_ff:
+            # A frame that was spoilt on the way may claim the bytes of those behind it.
+            packets += self._scanner.resync()
         answers = [self._answer(p, now) for p in packets if isinstance(p, Frame)]
         if self._scanner.bad_checksums:
             self._scanner.bad_checksums = 0
