@@ -87,14 +87,16 @@ def health_mask(satellites: Sequence[Satellite]) -> int | None:
     """A bit for each healthy PRN, or None if any PRN's health is unknown.
 
     A clear bit tells the receiver to avoid that satellite. So a PRN without data gets one only
-    if the data covers the whole constellation, which shows that the PRN is not in use.
+    if the data covers the whole constellation, which shows that the PRN is not in use. Receivers
+    report one satellite at a time, so however many they have heard, the next may yet come.
     """
     gps = [s for s in satellites if s.id[0] == "gps"]
     if any(s.healthy is None for s in gps):
         return None
     # One station cannot hear so many at once. An almanac file is whole if it has the last PRN.
-    worldwide = sum(s.ephemeris is not None or not s.healthy for s in gps) >= _NEARLY_ALL
-    listed = [s.id[1] for s in gps if (s.almanac and not s.almanac_derived) or not s.healthy]
+    fed = [s for s in gps if not s.only_harvested]
+    worldwide = sum(s.ephemeris is not None or not s.healthy for s in fed) >= _NEARLY_ALL
+    listed = [s.id[1] for s in fed if (s.almanac and not s.almanac_derived) or not s.healthy]
     if len(gps) == len(SVIDS) or worldwide or (len(listed) >= _NEARLY_ALL and SVIDS[-1] in listed):
         return sum(1 << (s.id[1] - 1) for s in gps if s.healthy)
     return None

@@ -25,7 +25,10 @@ class Catalog:
     """Immutable. `extent` is the first and last epoch of all sound orbits, loaded or not.
 
     With a `base` it holds that one's records too, at the cost of only the series that grew.
+    `only_harvested` are the GPS satellites whose recent orbits all came from receivers.
     """
+
+    only_harvested: frozenset[SatelliteId] = frozenset()
 
     def __init__(
         self,

@@ -14,7 +14,7 @@ from server.orbits.records import FRESH_S, LAST_SVID, Almanac, Ephemeris
 _LEFT_S = 90 * 60
 # With this many satellites in hand, a number that has not been heard of lately is not in use.
 _NEARLY_ALL = {"gps": 28, "gal": 22}
-# All of GPS, since a PRN that is missing from a nearly whole almanac is served as unhealthy.
+# With this many almanacs, a constellation's are no longer asked for.
 _ALMANACS = {"gps": 31, "glo": 20}
 _OLD_S = 2 * DAY_S
 

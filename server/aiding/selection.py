@@ -33,6 +33,7 @@ class Satellite:
     # When the ephemeris must be chosen again.
     until: float
     predicted_until: float | None = None
+    only_harvested: bool = False
 
     @property
     def name(self) -> str:
@@ -96,6 +97,7 @@ def select(
         almanac_derived=almanac is not None and almanac is not broadcast,
         until=min([*edges, ephemeris.valid_until if ephemeris else inf]),
         predicted_until=predicted_until,
+        only_harvested=satellite in catalog.only_harvested,
     )
 
 

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from typing import NamedTuple, cast
 
-from sqlalchemy import ColumnElement, Connection, func, select, tuple_
+from sqlalchemy import ColumnElement, Connection, case, func, select, tuple_
 
 from server.aiding.catalog import WINDOW_S, Catalog
+from server.config.harvest import HARVEST
 from server.orbits import predictions
 from server.orbits.gnsstime import DAY_S, HOUR_S, GpsTime, LeapTable
 from server.orbits.gps import GpsLeapSeconds
@@ -171,6 +172,7 @@ def load_catalog(db: Database, now: GpsTime, previous: Catalog | None = None) ->
         ).all()
         sound = select(c.epoch).where(_IS_SOUND_ORBIT).limit(1)
         ends = [connection.scalar(sound.order_by(order)) for order in (c.epoch, c.epoch.desc())]
+        only_harvested = _only_harvested(connection, now)
     by_key = (base.by_key if base else {}) | added
     if base and not added.keys().isdisjoint(base.by_key):
         base, added = None, by_key
@@ -181,7 +183,16 @@ def load_catalog(db: Database, now: GpsTime, previous: Catalog | None = None) ->
         base,
     )
     catalog.by_key, catalog.last_row = by_key, last and (last.id, last.key, last.sent)
+    catalog.only_harvested = only_harvested
     return catalog
+
+
+def _only_harvested(connection: Connection, now: GpsTime) -> frozenset[tuple[str, int]]:
+    c = table.c
+    recent = c.kind.in_([Ephemeris.kind, Almanac.kind]) & (c.epoch >= round(now - FRESH_S))
+    fed = func.max(case((c.source.startswith(f"{HARVEST}: "), 0), else_=1))
+    query = select(c.svid).where(c.gnss == "gps", recent).group_by(c.svid).having(fed == 0)
+    return frozenset(("gps", svid) for svid in connection.scalars(query))
 
 
 def prune_records(db: Database, now: GpsTime) -> int:
