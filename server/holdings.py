@@ -34,6 +34,8 @@ class Holdings:
     failure: forecasts.Failure | None = None
     # The receivers that the harvest has had cause to suspect, or that were removed from it.
     distrusted: tuple[harvest.Standing, ...] = ()
+    # Those that it has told to send subframes, and that have not stopped.
+    streaming: frozenset[str] = frozenset()
     _files: tuple[StoredFile, ...] = ()
     # The records that have been compared with the predictions of `run`.
     _compared: frozenset[Ephemeris] = frozenset()
@@ -60,6 +62,7 @@ class Holdings:
         new = self
         if harvest.TOPIC in changed:
             new = replace(new, distrusted=harvest.load_distrusted(db))
+            new = replace(new, streaming=harvest.load_streaming(db))
         if abs(now - self._loaded_for) > HOUR_S or harvest.REMOVALS in changed:
             new = replace(new, catalog=orbits.load_catalog(db, now), _loaded_for=now)
         elif orbits.TOPIC in changed:

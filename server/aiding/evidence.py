@@ -104,9 +104,13 @@ def weigh(
         return Finding(Worth.NOTHING)
     nearest = next(iter(against), None)
     why = against[nearest] if nearest else None
-    if nearest and why and nearest.epoch > record.epoch - _SAME_TIME_S:
+    if nearest and why and 0 < abs(nearest.epoch - record.epoch) <= _SAME_TIME_S:
+        # One replaced the other, and a new upload may correct much. The later has the earlier toe.
+        if record.epoch > nearest.epoch:
+            return Finding(Worth.NOTHING)
+    elif nearest and why and nearest.epoch >= record.epoch:
         # If the stored one is from after a manoeuvre, this one goes with those from before.
-        outdated = nearest.epoch > record.epoch + _SAME_TIME_S and not all(against.values())
+        outdated = nearest.epoch > record.epoch and not all(against.values())
         return Finding(Worth.NOTHING) if outdated else Finding(Worth.CONTRADICTED, why)
     why = _against_prediction(record, outlook) or why
     return Finding(Worth.SURPRISING, why) if why else Finding(Worth.NEW)

@@ -50,6 +50,7 @@ def settle(
         findings = {vote: count.weigh(vote) for vote in count.entitled(votes.values())}
 
         causes = _causes(findings)
+        switched = any(h.streaming == (not standings[n].streaming) for n, (_, h) in hauls.items())
         for name, (_, haul) in hauls.items():
             _enter(standings[name], haul, now)
             causes[name] += haul.evidence
@@ -73,7 +74,7 @@ def settle(
         left = _bounded(left)
         store.drop(connection, [vote for vote in earlier if vote not in left and vote not in new])
         store.put(connection, [*left.difference(earlier)], "waiting")
-        if topics := [orbits.TOPIC] * bool(new) + [store.TOPIC] * bool(accused):
+        if topics := [orbits.TOPIC] * bool(new) + [store.TOPIC] * bool(accused or switched):
             store.announce(connection, *topics)
     stored = len({vote.record.key for vote in new})
     return Settled({name: standings[name] for name in hauls}, stored, len(left))

@@ -14,6 +14,7 @@ from server.aiding.evidence import is_news
 from server.aiding.lacks import Lacks, lacks_of
 from server.config import Dial
 from server.fleet.connection import Connection
+from server.fleet.harvest_repairs import Repairs
 from server.fleet.harvest_runs import ROUND_S, Runs
 from server.holdings import Holdings
 from server.orbits.gnsstime import HOUR_S, GpsTime
@@ -33,6 +34,7 @@ _WINDOW_S = 38.0
 # The most that a round of polls costs. Subframes are not begun with less than a window's worth,
 # and are stopped with enough left for those that come before the receiver has obeyed.
 _POLLS_BYTES, _WINDOW_BYTES, _STOPPING_BYTES = 6_000, 25_000, 10_000
+_UNSTORED_BYTES = 1_000
 _HOURLY_BYTES = (DAILY_BYTES - _WINDOW_BYTES) / 24
 # How often almanacs and parameters are asked of a voter, and polled from a reference.
 _RARELY_S, _REFERENCE_RARELY_S = 3 * HOUR_S, 300
@@ -72,7 +74,7 @@ class Harvester:
     """`settle` judges and stores the hauls. It runs in a thread."""
 
     def __init__(self, state: State, settle: Settle) -> None:
-        self._runs = Runs(state)
+        self._runs, self._repairs = Runs(state), Repairs(state)
         self._state, self._settle = state, settle
         self._rules = state.settings.harvesting
         self._members: dict[str, _Member] = {}
@@ -88,30 +90,42 @@ class Harvester:
 
     def join(self, connection: Connection, session: Session) -> None:
         identity = connection.identity
-        if not (identity and (name := identity.id) and self._rules.names(name)):
+        if not (identity and (name := identity.id)):
+            return
+        if not self._rules.names(name):
+            self._repairs.stop_stream(name, connection, session)
             return
         is_reference, token = self._rules.is_reference(name), identity.token
         bound = token in self._state.tokens and self._state.tokens[token].receiver == name
         if not (bound or (is_reference and isinstance(connection.link.end, Dial))):
             self._unproven[connection] = name
             connection.close_listeners.append(lambda _: self._drop_unproven(connection))
+            self._repairs.stop_stream(name, connection, session)
             return
         member = self._members.setdefault(name, _Member(name, is_reference))
         gleaner = Gleaner(session, self._state.gps_now, lambda: member.haul)
         member.token, member.standing, member.link = token, None, (connection, session, gleaner)
         member.asked_s = -inf if is_reference else member.asked_s
         connection.close_listeners.append(partial(self._leave, member, connection))
+        if name in self._state.holdings.streaming:
+            gleaner.take_over(self._state.clock.monotonic())
 
     async def watch(self) -> None:
-        while self._rules:
-            try:
-                await self._tick()
-            except StoreError as error:
-                log.debug("Not harvesting for now: %s", error)
-            except Exception:
-                # No report, however strange, may end the harvest.
-                log.exception("Harvesting failed, and goes on.")
-            await self._state.clock.sleep(_TICK_S)
+        jumps = self._state.clock.on_jump(self._repairs.on_jump)
+        try:
+            while self._rules or self._state.holdings.streaming:
+                try:
+                    if self._rules:
+                        await self._tick()
+                    await self._repairs.tend()
+                except StoreError as error:
+                    log.debug("Not harvesting for now: %s", error)
+                except Exception:
+                    # No report, however strange, may end the harvest.
+                    log.exception("Harvesting failed, and goes on.")
+                await self._state.clock.sleep(_TICK_S)
+        finally:
+            jumps.cancel()
 
     def _drop_unproven(self, connection: Connection) -> None:
         self._unproven.pop(connection, None)
@@ -259,9 +273,7 @@ class Harvester:
             if suspect and "possibly_spoofed" not in receiver.problems:
                 receiver.note(f"Evidence of spoofing: {suspect.evidence[-1]}", now_s)
             receiver.set_problem("possibly_spoofed", bool(suspect), now_s)
-            left_on = member.standing and member.standing.streaming and not gleaner.streaming
-            if left_on and member.haul.streaming is None and session.watcher.knows_version:
-                gleaner.stop(now_s)
+            if member.name in self._state.holdings.streaming and gleaner.take_over(now_s):
                 connection.transmit_soon()
 
     async def _store(self, unloaded: list[_Member], now_s: float) -> None:
@@ -297,6 +309,7 @@ class Harvester:
 
 def _has_news(member: _Member, now_s: float) -> bool:
     haul = member.haul
-    # If subframes come unasked, the database knows whether an earlier link turned them on.
     soon = not member.link or not member.standing or now_s >= member.stored_s + _REVIEW_S
+    # What is not stored when the server stops is lost to the budget.
+    soon |= haul.size >= _UNSTORED_BYTES and not member.is_reference
     return haul.urgent or (soon and bool(haul.size or haul.heard))

@@ -17,7 +17,7 @@ from server.orbits.records import Orbit
 from server.session.asking import Question, Verdict
 from server.session.profiles import set_rate
 from server.session.session import Session
-from server.ubx import aid, rxm
+from server.ubx import aid, catalogue, rxm
 from server.ubx.cfg_keys import valset
 from server.ubx.framing import FRAME_OVERHEAD, Frame
 from server.ubx.mga import GNSS_IDS
@@ -25,13 +25,15 @@ from server.ubx.mga import GNSS_IDS
 # The answer to a poll takes 0.12 s at 9600 baud, and shares the line with the usual output.
 _POLL_GAP_S = 0.25
 _MAX_REPORTS, _MAX_SEEN = 300, 2000
+# The evidence against a receiver begins so if it rests on the server's clock.
+FAR_TIME = "the time of "
 # A time is far from ours if it is off by this much, steadily, for so long. A gateway that empties
 # its buffer sends old times too, but those catch up.
 _FAR_S, _STEADY_S, _FOR_S = 60, 10, 20
 # What was on its way when the receiver was told to stop has arrived after this long.
 _DRAIN_S = 8.0
 _SILENT_S = 90.0
-_TRIES = 3
+TRIES = 3
 _FIX = "its fix"
 
 
@@ -95,8 +97,8 @@ class Gleaner:
     def is_ready(self) -> bool:
         """Whether it is worth asking now. Polls would disturb the reading back of aiding."""
         session = self._session
-        known = session.watcher.knows_version or session.hearing.timed_out
-        return known and session.watcher.fix is not False and session.idle and not self._polls
+        has_fix = session.watcher.fix is not False
+        return is_identified(session) and has_fix and session.idle and not self._polls
 
     @property
     def due_s(self) -> float:
@@ -119,9 +121,15 @@ class Gleaner:
         if not self._wanted or forgot:
             self._switch(True, now_s)
 
-    def stop(self, now_s: float) -> None:
-        """Also for a stream that an earlier link left running."""
-        if self._wanted or now_s > self._told_s + _DRAIN_S:
+    def take_over(self, now_s: float) -> bool:
+        """Count and stop the subframes that an earlier link left on. False if that is done."""
+        if untold := self._told_s == -inf:
+            self.streaming = True
+            self._stop(now_s)
+        return untold
+
+    def _stop(self, now_s: float) -> None:
+        if self._wanted or (now_s > self._told_s + _DRAIN_S and is_identified(self._session)):
             self._switch(False, now_s)
 
     def forget(self) -> None:
@@ -130,7 +138,7 @@ class Gleaner:
 
     def next_frame(self, now_s: float) -> bytes | None:
         if self._wanted and now_s >= self._stop_s:
-            self.stop(now_s)
+            self._stop(now_s)
         if not self._polls or now_s < self._poll_s:
             return None
         self._poll_s, self._answers_s = now_s + _POLL_GAP_S, now_s + 2 * _DRAIN_S
@@ -148,7 +156,7 @@ class Gleaner:
         haul.size += size * (self.streaming or now_s < self._told_s + _DRAIN_S)
         self._allowance -= size
         if self.streaming and (self._allowance <= 0 or not self._wanted):
-            self.stop(now_s)
+            self._stop(now_s)
         records, time = self._decoder.read(frame, now)
         self._keep(haul, map(Report, records))
         if time is not None:
@@ -171,16 +179,20 @@ class Gleaner:
         if abs(lag_s) > _FAR_S and sure and now_s > self._accused_s + HOUR_S / 4:
             self._accused_s = now_s
             side = "behind" if lag_s > 0 else "ahead of"
-            cause = f"the time of {reading} is {_span(abs(lag_s))} {side} the server's clock"
-            self._haul().evidence.append(cause)
+            cause = f"{FAR_TIME}{reading} is {_span(abs(lag_s))} {side} the server's clock"
+
+            def accuse(verdict: Verdict = "answered", *_: object) -> None:
+                self._haul().evidence += [cause] * (verdict == "answered")
+
+            # On a link with a backlog all times are old, but so is the answer to a poll.
+            if 0 < lag_s < HOUR_S and self._session.watcher.gave_version:
+                self._session.asking.ask(Question(catalogue.poll("MON-VER"), accuse))
+                self._session.watcher.stirred = True
+            else:
+                accuse()
 
     def _switch(self, on: bool, now_s: float) -> None:
-        session, dialect = self._session, self._session.receiver.dialect
-        # A key is for one port, and the link's port is unknown. An M10 has no USB.
-        ports = ("UART1", "USB") if dialect.number == 9 else ("UART1",)
-        frame = set_rate(rxm.SFRBX.key, int(on))
-        if dialect.keyed:
-            frame = valset({f"MSGOUT-RXM-SFRBX_{port}": int(on) for port in ports})
+        session, frame = self._session, subframes_switch(self._session, on)
 
         def done(verdict: Verdict, _: bytes, __: float) -> None:
             if on and verdict == "nak":
@@ -193,7 +205,21 @@ class Gleaner:
         # With its acknowledgement.
         self._haul().size += len(frame) + 10
         session.asking.drop("harvest")
-        session.asking.ask(Question(frame, done, "harvest", tries=_TRIES), first=not on)
+        session.asking.ask(Question(frame, done, "harvest", tries=TRIES), first=not on)
+
+
+def is_identified(session: Session) -> bool:
+    """Whether no more will be learnt of which messages the receiver understands."""
+    return session.watcher.knows_version or session.hearing.timed_out
+
+
+def subframes_switch(session: Session, on: bool) -> bytes:
+    dialect = session.receiver.dialect
+    if not dialect.keyed:
+        return set_rate(rxm.SFRBX.key, int(on))
+    # A key is for one port, and the link's port is unknown. An M10 has no USB.
+    ports = ("UART1", "USB") if dialect.number == 9 else ("UART1",)
+    return valset({f"MSGOUT-RXM-SFRBX_{port}": int(on) for port in ports})
 
 
 def answered(frame: Frame, now: GpsTime) -> list[Report]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Row, func, select, tuple_
@@ -13,7 +13,7 @@ from server.store import orbits
 from server.store.database import Database, notify
 from server.store.tables import harvesters, records, reports, revisions, tokens
 
-# Nodes load the suspects again at the first, and all their orbits at the second.
+# Nodes load the suspects and the streams again at the first, and all their orbits at the second.
 TOPIC, REMOVALS = "harvest", "removals"
 SUSPECT_S = DAY_S
 # A day of everything that one receiver can hear at once, and half as much again.
@@ -26,6 +26,7 @@ _ROWS_AT_ONCE = 400
 ReportState = Literal["waiting", "believed", "voted", "removed"]
 _USED = reports.c.state.in_(["believed", "voted"])
 _WAITING = reports.c.state == "waiting"
+_SUSPECTED = harvesters.c.suspected.is_not(None)
 
 
 @dataclass(slots=True)
@@ -121,9 +122,32 @@ def save(connection: Connection, standing: Standing) -> None:
 
 
 def load_distrusted(db: Database) -> tuple[Standing, ...]:
-    query = select(harvesters).where(harvesters.c.suspected.is_not(None) | harvesters.c.barred)
+    query = select(harvesters).where(_SUSPECTED | harvesters.c.barred)
     with db.read() as connection:
         return tuple(map(_standing, connection.execute(query.order_by(harvesters.c.id))))
+
+
+def load_streaming(db: Database) -> frozenset[str]:
+    """The receivers that were told to send subframes, and are not known to have stopped."""
+    with db.read() as connection:
+        return frozenset(connection.scalars(select(harvesters.c.id).where(harvesters.c.streaming)))
+
+
+def set_stopped(db: Database, names: Collection[str]) -> None:
+    with in_turn(db) as connection:
+        for batch in _batches(names):
+            rows = harvesters.update().where(harvesters.c.id.in_(batch))
+            connection.execute(rows.values(streaming=False))
+        announce(connection, TOPIC)
+
+
+def pardon(db: Database, beginning: str) -> None:
+    """End each suspicion whose evidence all begins with these words."""
+    with in_turn(db) as connection:
+        for row in connection.execute(select(harvesters).where(_SUSPECTED)).all():
+            if all(cause.startswith(beginning) for cause in row.evidence):
+                save(connection, replace(_standing(row), suspected=None, evidence=[]))
+                announce(connection, TOPIC)
 
 
 def last_heard(db: Database) -> int | None:
@@ -198,6 +222,7 @@ def hand_over(db: Database, given: Mapping[str, Record], source: str) -> None:
     if keys:
         with in_turn(db) as connection:
             orbits.set_source(connection, keys, source)
+            announce(connection, orbits.TOPIC)
             for batch in _batches(keys):
                 connection.execute(reports.delete().where(_USED, reports.c.key.in_(batch)))
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from server.aiding.aid import health_mask
 from server.aiding.evidence import UNFORESEEN
 from server.feeds import harvest
 from server.feeds.intake import add_records, ingest, prune
@@ -71,6 +72,17 @@ class TestOnEitherDatabase:
         assert ballot.report("abc", NOW).new == 0
         harvest.trust(ballot.db, "b")
         assert ballot.report("b", NOW).new == 4
+
+    @pytest.mark.parametrize("kind", ["almanac", "ephemeris"])
+    def test_a_satellite_that_no_receiver_has_reported_is_not_called_unhealthy(self, ballot, kind):
+        records = [sky.SKY.ephemeris(svid, sky.toe(2)) for svid in range(1, 31)]
+        records[-1] = replace(records[-1], svid=32)
+        if kind == "almanac":
+            records = [record.as_almanac(sky.NOW.plus(2 * DAY_S)) for record in records]
+        assert ballot.report(["roof"], records).new == 30
+        assert ballot.snapshot().aid.aux == ballot.snapshot().mga.aux == {}
+        feed(ballot, records)
+        assert health_mask(ballot.snapshot().satellites) == 0x9FFFFFFF
 
 
 def test_a_vote_lapses_with_its_token(ballot):
@@ -175,3 +187,17 @@ def test_what_waits_is_bounded_for_each_receiver(ballot):
         waiting = ballot.report("a", [replace(NOW[1], raw=raw) for raw in variants]).waiting
     assert waiting == store.MAX_WAITING + 1
     assert ballot.report("cd", NOW[:1]).new == 1
+
+
+@pytest.mark.parametrize("held_first", [0, 1])
+def test_a_new_upload_that_corrects_the_clock_makes_no_suspect(ballot, held_first):
+    """Its toe is 16 s before that of the record that it replaces, which some still hold."""
+    pair = (
+        NOW[0],
+        sky.SKY.ephemeris(1, sky.toe(2).plus(-16), af0=1.1e-5, iode=7, iode_again=7, iodc=7),
+    )
+    feed(ballot, [pair[held_first]])
+    ballot.report(["roof", "a"], [pair[1 - held_first]], polled=True)
+    ballot.wait(120)
+    assert ballot.suspects() == []
+    assert (ballot.served() == {"G01": pair[1].key}) == bool(held_first)
