@@ -3,21 +3,28 @@
 import asyncio
 import random
 from collections import Counter
+from datetime import datetime
+from pathlib import Path
 
 import click
 
 from geodesy.errors import counted
-from server.cli import options
+from server.cli import options, orbit_files
+from server.cli.files import shown
 from server.cli.running import raise_file_limit, until_stopped
 from server.cli.uplink import with_uplink
 from server.clock import Clock
 from server.config import load_settings
 from server.errors import FirstfixError
 from server.links.uplink import Uplink
+from server.orbits.gnsstime import LeapTable, format_utc
+from server.orbits.gps import SVIDS
 from server.simulator.almanacplus import some_faults
 from server.simulator.faults import FAULTS
 from server.simulator.link import keep_linked
+from server.simulator.listening import ListeningReceiver
 from server.simulator.receiver import Receiver
+from server.simulator.recorded import RecordedConstellation
 from server.ubx.generations import NEWEST
 
 _REPORT_S = 5.0
@@ -42,6 +49,12 @@ _REPORT_S = 5.0
     help="5 by default. Give it several times for a mixed fleet.",
 )
 @click.option("--fault", type=click.Choice(list(FAULTS)), help="What is wrong with each of them.")
+@click.option(
+    "--sky",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="An orbit file. They hear its GPS satellites, so the server can harvest from them.",
+)
 @options.clock
 @with_uplink
 def command(
@@ -52,6 +65,7 @@ def command(
     faulty: float,
     generation: tuple[int, ...],
     fault: str | None,
+    sky: Path | None,
     clock: str | None,
 ) -> None:
     """Run COUNT simulated u-blox receivers against a server.
@@ -64,12 +78,14 @@ def command(
       firstfix simulate 100 --server 127.0.0.1:4643 --seconds 30
     """
     start = load_settings(None, {"clock": clock}).clock_start
+    heard = _sky_of(sky, Clock(start).now()) if sky else None
     raise_file_limit()
     rng = random.Random(1)
     receivers, generation = {}, generation or (5,)
     for number in range(1, count + 1):
         place = rng.uniform(-60, 60), rng.uniform(-180, 180)
-        receiver = Receiver(None, *place, generation[(number - 1) % len(generation)])
+        own = generation[(number - 1) % len(generation)]
+        receiver = ListeningReceiver(heard, *place, own) if heard else Receiver(None, *place, own)
         if fault:
             FAULTS[fault](receiver)
         receiver.flash.faults += some_faults(rng) if number <= faulty * count else ()
@@ -85,6 +101,16 @@ def command(
         raise FirstfixError(f"wrong aiding: {listed}. If the server replays a day, give --clock")
     if not all(receiver.has_fix for receiver in receivers.values()):
         raise SystemExit(1)
+
+
+def _sky_of(path: Path, utc: datetime) -> RecordedConstellation:
+    sky = RecordedConstellation(orbit_files.read_records([path], utc, ["gps"]))
+    if not any(sky.on_air(svid, LeapTable().to_gps(utc)) for svid in SVIDS):
+        raise FirstfixError(
+            f"{shown(path)} has no GPS ephemeris for {format_utc(utc)}. Give the server and this "
+            "command the same --clock, with a time that the file covers"
+        )
+    return sky
 
 
 async def _run(

@@ -55,6 +55,11 @@ class Constellation:
         raw = GpsEphemeris.table.quantise(values | changes)
         return GpsEphemeris(svid, toe, raw, toe.plus(18 - _STEP_S))
 
+    def on_air(self, svid: int, time: GpsTime) -> GpsEphemeris | None:
+        """The one that the satellite sends at that time."""
+        toe = GpsTime((time // _STEP_S + 1) * _STEP_S)
+        return self.ephemeris(svid, toe) if self.position_m(svid, time) else None
+
     def ephemerides(self, start: float, end: float) -> Iterator[GpsEphemeris]:
         """Those with a toe from `start` to `end`, one for each satellite every two hours."""
         for toe in range(ceil(start / _STEP_S) * _STEP_S, int(end) + 1, _STEP_S):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from random import Random
 
-from server.orbits.gnsstime import HOUR_S, GpsTime
+from server.orbits.gnsstime import GpsTime
 from server.orbits.gps import SVIDS, GpsEphemeris
 from server.simulator.broadcast import gps_subframe
 from server.simulator.constellation import Constellation
@@ -13,7 +13,6 @@ from server.ubx.cfg_keys import values_in
 from server.ubx.framing import Frame
 
 _MASK_DEG = 5
-_STEP_S = 2 * HOUR_S
 
 
 class ListeningReceiver(Receiver):
@@ -56,12 +55,13 @@ class ListeningReceiver(Receiver):
         return data + self.line.to_server(frames)
 
     def _read_sky(self, now: GpsTime) -> None:
-        sky, toe = self._constellation, GpsTime((now // _STEP_S + 1) * _STEP_S)
+        sky = self._constellation
         places = ((svid, sky.position_m(svid, now)) for svid in SVIDS)
         self.in_view = [
-            self.spoof(sky.ephemeris(svid, toe))
+            self.spoof(ephemeris)
             for svid, place in places
             if place and self._horizon.elevation_deg(place) > _MASK_DEG
+            if (ephemeris := sky.on_air(svid, now))
         ]
         for ephemeris in self.in_view:
             how, words = ephemeris.words()
