@@ -1,5 +1,7 @@
 import asyncio
+import gc
 import os
+import signal
 from contextlib import AsyncExitStack, closing, nullcontext
 from pathlib import Path
 
@@ -12,7 +14,7 @@ from server.app import running
 from server.cli import main
 from server.config import Settings
 from server.store.database import Database
-from tests.support import memory, sky
+from tests.support import memory, sky, templates
 from tests.support.clock import ManualClock, counting
 from tests.support.postgresql import running_postgresql
 from tests.support.programs import find_program
@@ -25,6 +27,16 @@ ADMIN_TOKEN = "admin-secret"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+# By default a sixth of the suite's time goes into looking for garbage among live objects.
+gc.set_threshold(50_000, 10, 10)
+# A shell's background job ignores SIGINT. So would the processes that tests end with it.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_finish():
+    """Modules and collected tests stay until the end."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)
@@ -78,12 +90,14 @@ def either_database_url(request, tmp_path):
     """Make `database_url` return this, to run a test on both."""
     if request.param == "sqlite":
         return f"sqlite:///{tmp_path / 'test.db'}"
-    return request.getfixturevalue("postgresql").new_database()
+    # A release's dump brings its own tables.
+    migrated = "db" in request.fixturenames and "release" not in request.fixturenames
+    return request.getfixturevalue("postgresql").new_database(migrated)
 
 
 @pytest.fixture
 def db(database_url):
-    with closing(Database(database_url)) as database:
+    with closing(Database(templates.migrated(database_url))) as database:
         yield database
 
 
@@ -105,7 +119,7 @@ async def serve(database_url, clock):
 
         async def start(clock=clock, **changes):
             values = {
-                "database": database_url,
+                "database": changes.get("database") or templates.migrated(database_url),
                 "http": "127.0.0.1:0",
                 "gateway": "127.0.0.1:0",
                 "admin_token": ADMIN_TOKEN,

@@ -6,12 +6,14 @@ import signal
 import subprocess
 import tempfile
 from contextlib import contextmanager
+from functools import cached_property
 from itertools import count
 from pathlib import Path
 
 import psycopg
 import trustme
 
+from server.store.database import Database
 from tests.support.process import free_port, wait_for
 from tests.support.programs import find_program
 
@@ -52,10 +54,16 @@ class Postgresql:
     def url(self, name):
         return f"postgresql://firstfix:{PASSWORD}@127.0.0.1:{self._port}/{name}"
 
-    def new_database(self):
-        name = next(self._names)
-        self.execute(f"CREATE DATABASE {name} STRATEGY file_copy")
+    def new_database(self, migrated=False):
+        name, template = next(self._names), self._migrated if migrated else "template1"
+        self.execute(f"CREATE DATABASE {name} TEMPLATE {template} STRATEGY file_copy")
         return self.url(name)
+
+    @cached_property
+    def _migrated(self):
+        url = self.new_database()
+        Database(url).close()
+        return url.rpartition("/")[2]
 
     def execute(self, statement):
         with psycopg.connect(self.url("postgres"), autocommit=True) as connection:

@@ -1,6 +1,7 @@
 """Made-up orbits that a real database accepts, so the tests need no real data."""
 
 from datetime import UTC, datetime
+from functools import cache
 
 from server.aiding.catalog import Catalog
 from server.aiding.snapshot import build_snapshot
@@ -16,9 +17,15 @@ SKY = Constellation(NOW, perigee=0.7)
 
 
 def ephemerides(before_h=6, after_h=2):
-    return list(SKY.ephemerides(NOW - before_h * HOUR_S, NOW + after_h * HOUR_S))
+    return list(_ephemerides(before_h, after_h))
 
 
+@cache
+def _ephemerides(before_h, after_h):
+    return tuple(SKY.ephemerides(NOW - before_h * HOUR_S, NOW + after_h * HOUR_S))
+
+
+@cache
 def rinex(before_h=6, after_h=2):
     return write_rinex(ephemerides(before_h, after_h), NOW).encode()
 
