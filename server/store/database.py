@@ -4,12 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
 from sqlalchemy import Connection, Insert, Select, Table, inspect, select, text
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import SQLAlchemyError
@@ -19,6 +15,9 @@ from server.store.engines import StoreError, engine_for, failure, file_of, name_
 from server.store.postgresql import Link, UnfitError, link_of, require_rights, require_writable
 from server.store.tables import marks, metadata, revisions
 
+if TYPE_CHECKING:
+    from alembic.config import Config
+
 __all__ = ["Database", "StoreError"]
 
 _MIGRATION_LOCK = 0x46495253
@@ -26,6 +25,8 @@ _DEMO_MARK = "demo"
 CHANNEL = "firstfix"
 _FAULTS = SQLAlchemyError, OSError, UnfitError
 _MAY_CREATE = text("SELECT has_schema_privilege(current_schema(), 'CREATE')")
+_SCHEMA = "SELECT version_num FROM alembic_version"
+_REVISIONS = select(revisions).where(revisions.c.topic != fences.TOPIC)
 
 
 class Database:
@@ -93,7 +94,7 @@ class Database:
     def revisions(self) -> dict[str, int]:
         with self.read() as connection:
             self._require_own_schema(connection)
-            rows = connection.execute(select(revisions).where(revisions.c.topic != fences.TOPIC))
+            rows = connection.execute(_REVISIONS)
             return {row.topic: row.number for row in rows}
 
     @contextmanager
@@ -119,14 +120,14 @@ class Database:
 
     def _require_own_schema(self, connection: Connection) -> None:
         """Another node may have been upgraded since this one started."""
-        current = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+        current = connection.exec_driver_sql(_SCHEMA).scalar()
         _require_known(self.name, current)
         if current != schemas()[0]:
             raise StoreError(f"database {self.name} went back to an older schema. Restart Firstfix")
 
     def _migrate(self, create: bool) -> None:
         with self.read() as connection:
-            current = MigrationContext.configure(connection).get_current_revision()
+            current = _schema_of(connection)
         _require_known(self.name, current)
         if current is None and not create:
             raise StoreError(f'database {self.name} is empty. "firstfix serve" sets it up')
@@ -136,7 +137,7 @@ class Database:
                     # Another node's migration takes as long as it takes.
                     connection.exec_driver_sql("SET LOCAL lock_timeout = 0")
                     connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
-                current = MigrationContext.configure(connection).get_current_revision()
+                current = _schema_of(connection)
                 _require_known(self.name, current)
                 if current is None:
                     _require_unused(self.name, connection)
@@ -168,7 +169,8 @@ def insert_new(connection: Connection, table: Table) -> Insert:
 @cache
 def schemas() -> list[str]:
     """The schema revisions that this program knows, newest first."""
-    return [script.revision for script in ScriptDirectory.from_config(_alembic()).walk_revisions()]
+    scripts = _migrations().glob("versions/[0-9]*_*.py")
+    return sorted((script.name.partition("_")[0] for script in scripts), reverse=True)
 
 
 def examine(url: str) -> tuple[str | None, Link | None]:
@@ -183,7 +185,7 @@ def examine(url: str) -> tuple[str | None, Link | None]:
             return None, None
         # The transaction is never committed.
         with engine.connect() as connection:
-            current = MigrationContext.configure(connection).get_current_revision()
+            current = _schema_of(connection)
             _require_known(name, current)
             if current:
                 _require_kind(name, connection, demo=False)
@@ -217,7 +219,16 @@ def _try_migrating(name: str, connection: Connection) -> None:
         raise failure(f"{name} cannot be migrated", error) from error
 
 
+def _schema_of(connection: Connection) -> str | None:
+    if not inspect(connection).has_table("alembic_version"):
+        return None
+    return connection.exec_driver_sql(_SCHEMA).scalar()
+
+
 def _upgrade(connection: Connection) -> None:
+    # Alembic is slow to import, and few starts have anything to migrate.
+    from alembic import command
+
     config = _alembic()
     config.attributes["connection"] = connection
     command.upgrade(config, "head")
@@ -245,12 +256,17 @@ def _require_known(name: str, schema: str | None) -> None:
         )
 
 
-def _alembic() -> Config:
+def _migrations() -> Path:
     # The migrations are inside this package in a wheel, and at the top of a checkout.
     here = Path(__file__).parent
-    folder = (here if (here / "migrations").is_dir() else here.parents[1]) / "migrations"
+    return (here if (here / "migrations").is_dir() else here.parents[1]) / "migrations"
+
+
+def _alembic() -> "Config":
+    from alembic.config import Config
+
     config = Config()
-    config.set_main_option("script_location", str(folder).replace("%", "%%"))
+    config.set_main_option("script_location", str(_migrations()).replace("%", "%%"))
     return config
 
 

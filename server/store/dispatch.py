@@ -21,6 +21,11 @@ from server.store.tables import receivers, rollouts, targets
 
 _UNFINISHED = select(rollouts.c.id).where(rollouts.c.state != "done")
 _RUNNING = targets.c.rollout.in_(_UNFINISHED) & (targets.c.state == "running")
+# Every node asks these once a second, and building a query takes longer than running it.
+_RUNNING_ROLLOUTS = select(rollouts).where(rollouts.c.state == "running")
+_UNHEARD = select(targets.c.rollout).where(
+    _RUNNING, targets.c.node == bindparam("node"), targets.c.receiver.not_in(bindparam("flashing"))
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,9 +63,8 @@ class Work:
 
 def due(connection: Connection, node: int, flashing: Collection[str], now_s: float) -> set[int]:
     """The rollouts in which this node has something to do. `now_s` is GPS time."""
-    running = connection.execute(select(rollouts).where(rollouts.c.state == "running"))
-    unheard = _RUNNING & (targets.c.node == node) & targets.c.receiver.not_in(flashing)
-    return set(connection.scalars(select(targets.c.rollout).where(unheard))) | {
+    running = connection.execute(_RUNNING_ROLLOUTS)
+    return set(connection.scalars(_UNHEARD, {"node": node, "flashing": list(flashing)})) | {
         row.id
         for row in running.all()
         if _next_state(connection, row, now_s) != "running"
