@@ -6,10 +6,9 @@ import pytest
 
 from server.app import running
 from server.config import Settings
-from server.feeds.intake import ingest
 from server.web import metrics
 from tests.conftest import ADMIN_TOKEN
-from tests.support import sky
+from tests.support import templates
 from tests.support.fleet import Fleet
 
 
@@ -29,7 +28,7 @@ def _patient_metrics(monkeypatch):
 @pytest.fixture
 async def start(database_url, http, db, clock):
     """Starts a node that has orbits, and that `stop` ends. Keywords are settings."""
-    ingest(db, sky.rinex(2, 4), "test", sky.NOON)
+    templates.stock(db, 2, 4)
     async with AsyncExitStack() as nodes:
 
         async def start(**changes):

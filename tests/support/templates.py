@@ -1,11 +1,33 @@
-"""Migrated databases that are made once and copied. Migrating takes longer than most tests."""
+"""Databases that are made once and copied. Migrating and ingesting take longer than most tests."""
 
 import tempfile
+from contextlib import closing
 from functools import cache
 from pathlib import Path
 
+from sqlalchemy import select
+
+from server.feeds.intake import ingest
+from server.store import orbits
 from server.store.database import Database
 from server.store.engines import file_of, parse_url
+from server.store.tables import records
+from tests.support import sky
+
+
+def migrated(url):
+    """Puts an empty, migrated SQLite file at the URL, unless a file is there."""
+    file = file_of(parse_url(url))
+    if file and not file.exists():
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_bytes(_empty())
+    return url
+
+
+def stock(db, before_h=6, after_h=2):
+    """Gives a database without orbits the rows that ingesting `sky.rinex` at noon would."""
+    with db.write(orbits.TOPIC) as connection:
+        connection.execute(records.insert(), _rows(before_h, after_h))
 
 
 @cache
@@ -15,9 +37,13 @@ def _empty():
         return Path(folder, "template.db").read_bytes()
 
 
-def migrated(url):
-    """Puts an empty, migrated SQLite file at the URL, unless a file is there."""
-    file = file_of(parse_url(url))
-    if file and not file.exists():
-        file.write_bytes(_empty())
-    return url
+@cache
+def _rows(before_h, after_h):
+    query = select(*(column for column in records.c if column.name != "id")).order_by(records.c.id)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(Database(migrated(f"sqlite:///{folder}/template.db"))) as db,
+    ):
+        ingest(db, sky.rinex(before_h, after_h), "test", sky.NOON)
+        with db.read() as connection:
+            return [dict(row) for row in connection.execute(query).mappings()]

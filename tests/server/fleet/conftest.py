@@ -1,15 +1,14 @@
 import pytest
 import trustme
 
-from server.feeds.intake import ingest
-from tests.support import sky
+from tests.support import templates
 from tests.support.fleet import Fleet
 
 
 @pytest.fixture
 def start(serve, http, db, clock):
     """Starts a server that has orbits. Keywords are settings."""
-    ingest(db, sky.rinex(2, 4), "test", sky.NOON)
+    templates.stock(db, 2, 4)
 
     async def start(**settings):
         server = await serve(**settings)

@@ -3,12 +3,11 @@ from itertools import groupby, pairwise
 
 import pytest
 
-from server.feeds.intake import ingest
 from server.orbits.kepler import Horizon
 from server.store.tokens import create_token, revoke_token
 from server.ubx import aid, mon
 from server.ubx.framing import Sentence
-from tests.support import icd, sky
+from tests.support import icd, sky, templates
 from tests.support.clock import ManualClock
 from tests.support.peer import Peer
 
@@ -19,7 +18,7 @@ WHOLE_PUSH = [(icd.INI, 1), (icd.EPH, 31), (icd.HUI, 1), (icd.ALM, 31)]
 
 @pytest.fixture
 def stocked(db):
-    ingest(db, sky.rinex(), "test", sky.NOON)
+    templates.stock(db)
 
 
 @pytest.fixture
@@ -113,7 +112,7 @@ async def test_a_receiver_that_came_before_the_orbits_gets_them(serve, db, clock
     peer = await Peer.open((await serve()).gateway, clock)
     await clock.advance(2)
     assert runs(peer.take()) == [(icd.INI, 1)]
-    ingest(db, sky.rinex(), "test", sky.NOON)
+    templates.stock(db)
     await clock.until(lambda: len(icd.payloads(peer.data, icd.ALM)) == 31, limit_s=11)
     assert runs(peer.data) == WHOLE_PUSH
 

@@ -7,6 +7,7 @@ import pytest
 from alembic import command
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
 
 from server.store import database
 from server.store.database import Database, StoreError, examine
@@ -99,3 +100,8 @@ def test_sqlite_runs_in_wal_mode(tmp_path):
     connection = sqlite3.connect(tmp_path / "test.db")
     assert connection.execute("PRAGMA journal_mode").fetchone() == ("wal",)
     connection.close()
+
+
+def test_the_names_of_the_scripts_give_alembics_order():
+    scripts = ScriptDirectory.from_config(database._alembic()).walk_revisions()
+    assert database.schemas() == [script.revision for script in scripts]

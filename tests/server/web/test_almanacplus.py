@@ -6,7 +6,7 @@ from server.config import Feed, Settings
 from server.feeds.intake import ingest
 from server.simulator.almanacplus import make_file
 from server.store import alp_files
-from tests.support import sky
+from tests.support import sky, templates
 
 DAY = 86400
 
@@ -90,7 +90,7 @@ async def test_expiry_is_warned_of_and_then_nothing_is_served(serve, http, db, c
 
 
 async def test_a_feed_brings_a_file_and_a_dead_one_harms_nothing(serve, http, db, upstream):
-    ingest(db, sky.rinex(), "test", sky.NOON)
+    templates.stock(db)
     client = await http(await serve(feeds=(Feed("alp", (f"{upstream.url}/f",)),)))
     assert not (await (await client.post("/v1/feeds/alp/run")).json())["ok"]
     assert (await client.get("/readyz")).status == 200

@@ -8,14 +8,14 @@ from yarl import URL
 from server.feeds.intake import ingest
 from server.orbits.kepler import Horizon
 from server.store.tokens import create_token
-from tests.support import icd, icd_mga, mixed, sky
+from tests.support import icd, icd_mga, mixed, sky, templates
 from tests.support.clock import ManualClock
 from tests.support.peer import Peer
 
 
 @pytest.fixture(autouse=True)
 def _stocked(db):
-    ingest(db, sky.rinex(), "test", sky.NOON)
+    templates.stock(db)
     ingest(db, mixed.rinex().replace(b"\nJ0", b"\nI0"), "test", sky.NOON)
 
 

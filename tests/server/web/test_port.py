@@ -4,9 +4,8 @@ import re
 
 import pytest
 
-from server.feeds.intake import ingest
 from server.web import port
-from tests.support import sky
+from tests.support import templates
 from tests.support.peer import Peer
 from tests.support.process import eventually
 
@@ -19,7 +18,7 @@ def request(query=QUERY, version=b"1.1", headers=b"Host: a\r\n"):
 
 @pytest.fixture
 async def server(serve, db):
-    ingest(db, sky.rinex(), "test", sky.NOON)
+    templates.stock(db)
     return await serve()
 
 
