@@ -65,7 +65,7 @@ async def running(settings: Settings, clock: Clock, *, demo: bool = False) -> As
         scheduler = Scheduler(settings.all_feeds, state, settings.fetch, presence.node)
         forecaster = Forecaster(state, presence.node)
         harvester = Harvester(state, settle)
-        fleet.on_session = harvester.join if settings.harvest else None
+        fleet.on_session = harvester.join
         services = Services(settings, state, scheduler, fleet, forecaster)
         watchdog = Watchdog(clock, fleet, presence)
         state.problem_sources.append(lambda: _unstored(state, registry))
