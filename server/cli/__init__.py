@@ -1,6 +1,9 @@
 """The `firstfix` command. Each subcommand is imported only when it runs, to start quickly."""
 
+import gc
+import sys
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import click
@@ -30,6 +33,18 @@ _MODULES = {
 }
 
 
+def _load(name: str) -> ModuleType:
+    """What an import makes stays for good. Looking for garbage in it costs a third of a start."""
+    if name in sys.modules or not gc.isenabled():
+        return import_module(name)
+    gc.disable()
+    try:
+        return import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_MODULES)
@@ -37,7 +52,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _MODULES:
             return None
-        command: click.Command = import_module(f"server.cli.{_MODULES[cmd_name]}").command
+        command: click.Command = _load(f"server.cli.{_MODULES[cmd_name]}").command
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
