@@ -70,6 +70,8 @@ class Link(asyncio.BufferedProtocol):
         self._timer: Timer | None = None
         self._timer_s = self._blocked_s = inf
         self._throttled_s = -inf
+        self._unsent = b""
+        self._loop = asyncio.get_running_loop()
         self._budget = MAX_BYTES_PER_S
         self._make_handler = make_handler
 
@@ -78,7 +80,18 @@ class Link(asyncio.BufferedProtocol):
         return self._blocked_s == inf
 
     def write(self, data: bytes) -> None:
+        data, self._unsent = self._unsent + data, b""
         self._transport.write(self._stack.wrap(data))
+
+    def write_soon(self, data: bytes) -> None:
+        """Writes once the other links that are ready have been read.
+
+        Each write may have to wake the peer, such as a proxy on this host. Writes in a row wake
+        it once. Bytes that hold the time must not wait.
+        """
+        if not self._unsent:
+            self._loop.call_soon(self._flush)
+        self._unsent += data
 
     def hold(self, held: bool) -> None:
         """Nothing is read from a link that is held."""
@@ -100,6 +113,7 @@ class Link(asyncio.BufferedProtocol):
         if self._timer:
             self._timer.cancel()
         self._census.remove(self.address)
+        self._flush()
         self._handler.on_close(cause)
         if self._transport.get_write_buffer_size():
             self._transport.abort()
@@ -161,6 +175,10 @@ class Link(asyncio.BufferedProtocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.close("the connection was lost")
+
+    def _flush(self) -> None:
+        if self._unsent and not self._transport.is_closing():
+            self.write(b"")
 
     def _pass_up(self, data: bytes, now_s: float) -> None:
         if not (self._hello and self._stack.plain):
