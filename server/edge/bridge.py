@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import ssl
 from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, replace
@@ -24,6 +25,9 @@ log = logging.getLogger(__name__)
 _LONGEST_RETRY_S = 60.0
 # Looking for a port costs no data, and a receiver that has just been plugged in needs aiding.
 _LONGEST_PORT_RETRY_S = 2.0
+# A link that is refused, for its token or its certificate, costs kilobytes at each try. On a small
+# data plan, after so many in a row the wait for the next one doubles, up to half an hour.
+_FREE_REFUSALS, _LONGEST_THRIFT_S = 10, 1800.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,7 +70,8 @@ async def bridge(
                 if not found:
                     return f"{printable(device)}: no receiver is heard at any baud rate"
                 log.info("The receiver talks at %d baud.", baud := found)
-            return await _serve(pipe, port, heard, replace(uplink, baud=port.baud), clock)
+            lean = bool(options.report_every_s)
+            return await _serve(pipe, port, heard, replace(uplink, baud=port.baud), clock, lean)
         finally:
             await port.close()
 
@@ -106,12 +111,24 @@ def _tell(why: str) -> None:
     log.warning("No link: %s. Retrying.", why)
 
 
-async def _serve(pipe: Pipe, port: Port, heard: bytes, uplink: Uplink, clock: Clock) -> str:
+async def _serve(
+    pipe: Pipe, port: Port, heard: bytes, uplink: Uplink, clock: Clock, lean: bool
+) -> str:
     """The link lasts no longer than the port, so the server knows when the receiver is gone."""
+    refusals = 0
 
     async def attempt() -> str:
+        nonlocal refusals
+        if lean and (over := refusals - _FREE_REFUSALS) > 0:
+            await clock.sleep(min(_LONGEST_RETRY_S * 2 ** min(over, 10), _LONGEST_THRIFT_S))
         link = pipe.new_link(uplink)
-        await link.connect(uplink)
+        try:
+            await link.connect(uplink)
+        except OSError as error:
+            # A try that reached nobody cost next to nothing, and the network may be back soon.
+            refusals = refusals + 1 if isinstance(error, ssl.SSLError) else 0
+            raise
+        began_s = clock.monotonic()
         try:
             pipe.on_link(link)
             log.info("Joined %s to %s.", printable(port.name), uplink.server)
@@ -119,6 +136,7 @@ async def _serve(pipe: Pipe, port: Port, heard: bytes, uplink: Uplink, clock: Cl
         finally:
             link.end("the bridge closed it")
             pipe.on_link(None)
+            refusals = refusals + 1 if clock.monotonic() < began_s + _LONGEST_RETRY_S else 0
 
     pipe.on_port(port)
     pipe.on_receiver_bytes(heard)

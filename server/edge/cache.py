@@ -63,7 +63,7 @@ class Cache:
         """A receiver's date, if the cache is for it. Old firmware is 1,024 weeks behind."""
         for candidate in utc, utc + _ROLLOVER:
             now = self.leaps.to_gps(candidate)
-            if any(not _why_not(provisions, now) for provisions in self.held.values()):
+            if any(not self._why_not(name, now) for name in self.held):
                 return candidate
         return None
 
@@ -73,7 +73,7 @@ class Cache:
             return self._snapshot
         now, usable = self.leaps.to_gps(utc), {}
         for name, provisions in self.held.items():
-            if why := _why_not(provisions, now):
+            if why := self._why_not(name, now):
                 self._tell(name, why, f" The time here is {format_utc(utc)}.")
             else:
                 usable[name] = provisions
@@ -84,6 +84,17 @@ class Cache:
         outlook = usable[SERVER].outlook if SERVER in usable else NO_OUTLOOK
         self._snapshot = Provisions(now, records, outlook).snapshot(utc)
         return self._snapshot
+
+    def _why_not(self, name: str, now: GpsTime) -> str | None:
+        """Either file can show that the time is too early, the receiver's only with a date that
+        the server's bears out."""
+        server, mine = self.held.get(SERVER), self.held[name]
+        made = [mine.made]
+        if server:
+            made += (held.made for held in self.held.values() if held.made < _end_of(server))
+        if now < max(made) - _SLACK_S:
+            return "the cache was written after the present time, so a clock is wrong"
+        return "it has expired" if now >= _end_of(mine) else None
 
     def _leaps(self) -> LeapTable:
         return Catalog(record for held in self.held.values() for record in held.records).leaps
@@ -116,11 +127,9 @@ class Cache:
                 log.warning("%s cannot be written: %s.", self._shown(name), error.strerror)
 
 
-def _why_not(provisions: Provisions, now: GpsTime) -> str | None:
-    if now < provisions.made - _SLACK_S:
-        return "it was made after the present time, so a clock is wrong"
+def _end_of(provisions: Provisions) -> float:
     ends = [track.valid_until for track in provisions.outlook.tracks.values()]
-    return "it has expired" if now >= max(ends, default=provisions.made + FRESH_S) else None
+    return max(ends, default=provisions.made + FRESH_S)
 
 
 def _write(path: Path, provisions: Provisions) -> None:

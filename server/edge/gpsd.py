@@ -11,6 +11,7 @@ from typing import Any
 from server.config import Address
 from server.config.urls import redacted
 from server.edge.ports import Port
+from server.edge.restarts import Restarts
 from server.edge.terminal import DEFAULT_BAUD, PortError
 from server.errors import FirstfixError, printable
 from server.links.uplink import CONNECT_S, cause_of, keep_alive
@@ -61,6 +62,7 @@ class GpsdPort(Port):
         # The size of each request that gpsd has not answered yet.
         self._unanswered: deque[int] = deque()
         self._complaint = ""
+        self._restarts = Restarts(self.write)
 
     @classmethod
     async def open(cls, url: str) -> "GpsdPort":
@@ -126,7 +128,7 @@ class GpsdPort(Port):
                 # gpsd has found the speed by now, and does not say so unasked.
                 self._heard = True
                 super().write(b"?DEVICES;\n")
-            self.on_bytes(b"".join(raw))
+            self.on_bytes(self._restarts.with_requests(b"".join(raw)))
 
     def _request(self, name: str, **members: object) -> bytes:
         return f"?{name}={json.dumps(members, separators=(',', ':'))};\n".encode()

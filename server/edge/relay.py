@@ -15,7 +15,7 @@ from server.edge.stamping import TIME_KEYS, Stamper, time_of
 from server.edge.standby import Standby
 from server.edge.stocking import Download, Gleaner
 from server.edge.timekeeping import Timekeeper
-from server.links.channel import Kind, SendAll, Status, Want, body_of
+from server.links.channel import Features, Kind, SendAll, Status, Want, body_of
 from server.links.uplink import Uplink
 from server.orbits.gnsstime import LeapTable
 from server.ubx.framing import ALL_SENTENCES, Frame, Packet, Scanner
@@ -62,6 +62,7 @@ class Relay(Pipe):
         self._lost_s = self._greeted_s = inf
         self._reported_s = -inf
         self._wanted: Want | None = None
+        self._announced: frozenset[int] = frozenset()
         self._told_old = False
         self._jumps = clock.on_jump(self._on_jump)
 
@@ -81,12 +82,14 @@ class Relay(Pipe):
         for part in self._lean, self._download:
             if part:
                 part.on_link()
-        return super().new_link(uplink, "1,lean" if self._lean else "1")
+        self._announced = frozenset(self._standby.predicted if self._standby else ())
+        return super().new_link(uplink, str(Features(bool(self._lean), self._announced)))
 
     def on_link(self, link: ServerLink | None) -> None:
         super().on_link(link)
         self._asked_s = self._clock.monotonic()
-        if not (link or self._lookout.fix):
+        # A link often goes with the fix, and then the wait for the tunnel's end still holds.
+        if not (link or self._lookout.fix) and self._lost_s == inf:
             self._on_need()
 
     def on_port(self, port: Port | None) -> None:
@@ -99,7 +102,7 @@ class Relay(Pipe):
             self._stamper = Stamper(port, self._clock, self._pin)
             if self._cache and (gleaner := self._gleaner):
                 parts = self._cache, self._time, self._clock, port.baud, self._write_own
-                self._standby = Standby(*parts, lambda: gleaner.place)
+                self._standby = Standby(*parts, gleaner)
                 self._on_need()
 
     def pass_up(self, data: bytes) -> None:
@@ -122,6 +125,8 @@ class Relay(Pipe):
         want: Want | None = None
         if kind == Kind.STATUS:
             self._status = status = body_of(Status, payload)
+            if self._standby:
+                self._standby.predicted -= self._announced
             want = download.on_status(status) if download else None
             if self._lean and status.idle_s:
                 self._lean.report_every_s = min(self._report_every_s, status.idle_s / 2)
@@ -159,6 +164,8 @@ class Relay(Pipe):
         if now_s >= self._lost_s + (_TUNNEL_S if has_time else _RESTARTED_S):
             self._lost_s = inf
             self._on_need()
+        if self._standby and not has_time:
+            self._standby.has_own_orbits = False
         if self._standby and self._gleaner:
             self._standby.review(lookout.fix)
             quiet = now_s > self._server_s + _QUIET_S and not self._standby.driver
@@ -201,7 +208,10 @@ class Relay(Pipe):
             self._dated_s = -inf
         elif news is News.FIX_CHANGED:
             self._lost_s = inf if lookout.fix or self._reported_s == -inf else now_s
-        if news in (News.STARTED, News.ASKED):
+        is_need = news in (News.STARTED, News.ASKED)
+        if self._standby and (lookout.fix or is_need):
+            self._standby.has_own_orbits = not is_need
+        if is_need:
             self._on_need()
         elif news:
             self._reported_s = now_s

@@ -4,11 +4,11 @@ import logging
 from collections.abc import Callable
 from datetime import datetime
 
-from server.aiding.provisions import Place
 from server.aiding.snapshot import Snapshot
 from server.clock import Clock, Timer
 from server.edge.cache import Cache
 from server.edge.driver import Driver
+from server.edge.stocking import Gleaner
 from server.edge.timekeeping import Timekeeper
 from server.session.receiver import LastFix, Receiver
 from server.session.session import Policy, Session
@@ -24,7 +24,10 @@ _PLACE_ACCURACY_M = 3000.0
 
 
 class Standby:
-    """`write` stamps each time message anew. `place` gives the last known position."""
+    """`write` stamps each time message anew.
+
+    `predicted` gathers the PRNs that the receiver may have been sent a prediction for.
+    """
 
     def __init__(
         self,
@@ -33,11 +36,14 @@ class Standby:
         clock: Clock,
         baud: int,
         write: Callable[[bytes], None],
-        place: Callable[[], Place | None],
+        gleaner: Gleaner,
     ) -> None:
         self.driver: Driver | None = None
+        self.predicted: set[int] = set()
+        # Set while the receiver has had a fix and has not restarted since.
+        self.has_own_orbits = False
         self._cache, self._time, self._clock = cache, time, clock
-        self._baud, self._write, self._place = baud, write, place
+        self._baud, self._write, self._gleaner = baud, write, gleaner
         self._patience: Timer | None = None
         self._wanted = self._sends_time = self._told = False
         self._fix: bool | None = None
@@ -65,6 +71,8 @@ class Standby:
         self._fix = fix
         if not self._wanted:
             return
+        # What the server sent a moment ago is better than a prediction.
+        self._gleaner.read_heard()
         if fix and not (self.driver and not self.driver.session.idle):
             # Predictions must not replace what a receiver with a fix reads from the sky.
             self.stand_down()
@@ -90,10 +98,10 @@ class Standby:
     def _begin(self, snapshot: Snapshot, utc: datetime, send_time: bool) -> None:
         self.drop_session()
         now_s, receiver = self._clock.monotonic(), Receiver()
-        if place := self._place():
+        if place := self._gleaner.place:
             age_s = abs(snapshot.leaps.to_gps(utc) - place.time)
             receiver.last_fix = LastFix(*place[:2], _PLACE_ACCURACY_M, now_s - age_s)
-        policy = Policy(1.0, _REFRESH_S, send_time=send_time)
+        policy = Policy(1.0, _REFRESH_S, send_time=send_time, has_own_orbits=self.has_own_orbits)
         session = Session(receiver, Wire(self._baud), policy, now_s)
         self.driver = Driver(session, self._clock, self._write, self._present)
         self._sends_time = send_time
@@ -111,6 +119,7 @@ class Standby:
         reading = self._time.reading()
         holds = self.driver is driver and reading and (reading.sendable or not self._sends_time)
         if holds and reading and (snapshot := self._cache.snapshot(reading.utc)):
+            self.predicted.update(svid for _, svid in snapshot.predicted)
             return snapshot, reading.utc
         self.drop_session()
         return None

@@ -124,11 +124,9 @@ class Gleaner:
 
     def tick(self, place: tuple[float, float] | None, fix: bool, quiet: bool, now_s: float) -> None:
         """Call it each second. While the line is not `quiet`, nothing is polled."""
-        reading = self._time.reading()
-        reading = reading if reading and reading.checked else None
         if now_s > self._heard_s + _UNREAD_S:
-            self._read_heard(reading)
-        if not (fix and reading):
+            self.read_heard()
+        if not (fix and (reading := self._checked_time())):
             return
         if place:
             self.place, self._unsaved = Place(*place, self._cache.leaps.to_gps(reading.utc)), True
@@ -148,11 +146,14 @@ class Gleaner:
         self._heard, self._heard_s = [], inf
 
     def save(self) -> None:
-        if (reading := self._time.reading()) and reading.checked:
-            self._read_heard(reading)
+        if reading := self._checked_time():
+            self.read_heard()
             if self._unsaved:
                 self._unsaved = False
                 self._cache.put(RECEIVER, self._with([], self._cache.leaps.to_gps(reading.utc)))
+
+    def _checked_time(self) -> Reading | None:
+        return reading if (reading := self._time.reading()) and reading.checked else None
 
     def _round(self) -> list[bytes]:
         """The empty one at the end is a second in which the last answer can come."""
@@ -161,10 +162,10 @@ class Gleaner:
             polls += (aid.ALM_POLL.encode(svid=svid) for svid in gps.SVIDS)
         return [*polls, encode_frame(aid.HUI.key, b""), b""]
 
-    def _read_heard(self, reading: Reading | None) -> None:
+    def read_heard(self) -> None:
         frames, cache, found = self._heard, self._cache, Found()
         self._heard, self._heard_s = [], inf
-        if not (frames and reading):
+        if not (frames and (reading := self._checked_time())):
             return
         now = cache.leaps.to_gps(reading.utc)
         try:

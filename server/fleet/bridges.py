@@ -15,6 +15,7 @@ from server.links.channel import (
     PART_BYTES,
     PART_HEAD,
     Channel,
+    Features,
     Kind,
     SendAll,
     Status,
@@ -35,7 +36,8 @@ class BridgeEnd:
     """`features` is the value of `bridge=` in the hello line."""
 
     def __init__(self, link: Link, state: State, idle_s: float, features: str) -> None:
-        self.lean = "lean" in features.split(",")
+        self.lean, prns = Features.parse(features)
+        self.predicted = frozenset(("gps", prn) for prn in prns)
         self._link, self._state, self._idle_s = link, state, idle_s
         self._channel = Channel()
         self._told: tuple[object, ...] = ()

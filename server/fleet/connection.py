@@ -109,6 +109,8 @@ class Connection:
                 to_wgs84=to_wgs84,
                 on_outcome=self._on_outcome,
             )
+            if self.bridge:
+                receiver.predicted |= self.bridge.predicted
             self.session = Session(receiver, self._wire, policy, now_s)
             if self.on_session:
                 self.on_session(self, self.session)

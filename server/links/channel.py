@@ -5,9 +5,10 @@ knows it sends MARK, and the bridge answers with MARK. In each direction, all th
 records: a kind, a length in two bytes, and so many bytes. Unknown kinds and members are ignored.
 """
 
+import re
 import struct
 from enum import IntEnum
-from typing import Annotated, TypeVar
+from typing import Annotated, NamedTuple, TypeVar
 
 import msgspec
 from msgspec import Meta, Struct
@@ -63,6 +64,24 @@ class SendAll(Struct, frozen=True):
 
 
 Body = TypeVar("Body", Status, Want, SendAll)
+
+
+class Features(NamedTuple):
+    """The value of `bridge=`. `predicted` are the PRNs of GPS that the bridge has given its
+    receiver a prediction for, since it last heard from a server."""
+
+    lean: bool = False
+    predicted: frozenset[int] = frozenset()
+
+    def __str__(self) -> str:
+        mask = sum(1 << prn - 1 for prn in self.predicted)
+        return "1" + ",lean" * self.lean + f",predicted:{mask:08x}" * bool(mask)
+
+    @classmethod
+    def parse(cls, text: str) -> "Features":
+        found = re.search(r",predicted:([0-9a-f]{8})\b", text)
+        mask = int(found[1], 16) if found else 0
+        return cls("lean" in text.split(","), frozenset(n + 1 for n in range(32) if mask >> n & 1))
 
 
 def body_of(kind: type[Body], payload: bytes) -> Body:

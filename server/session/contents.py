@@ -7,6 +7,7 @@ from typing import NamedTuple
 from zlib import crc32
 
 from server.aiding import aid, mga
+from server.aiding.catalog import SatelliteId
 from server.aiding.snapshot import Snapshot
 from server.session.receiver import Receiver
 from server.ubx.ini import Ini
@@ -40,13 +41,24 @@ class Contents:
 
     Each frame is looked up when its turn comes, so one that has expired meanwhile is left out.
     With no `accuracy_s`, no time is sent. With `ano`, the day's MGA-ANO comes last, and is kept
-    up to date like the ephemerides.
+    up to date like the ephemerides. The `bettered` satellites go even if they were sent before,
+    and with `only_those` no others go.
     """
 
     def __init__(
-        self, receiver: Receiver, accuracy_s: float | None, whole: bool, ano: bool
+        self,
+        receiver: Receiver,
+        accuracy_s: float | None,
+        whole: bool,
+        ano: bool,
+        bettered: frozenset[SatelliteId],
+        only_those: bool,
     ) -> None:
-        self.whole = whole
+        self.whole, self.bettered, self._only_those = whole, bettered, only_those
+        # A whole push does not ask what the receiver has, since it is waiting for its fix.
+        self.spares_own = not whole
+        # The satellites that this push has a predicted ephemeris for.
+        self.predicted: set[SatelliteId] = set()
         self.is_mga = receiver.takes_mga
         # A checksum of each ephemeris that the receiver holds or is being sent.
         self.marks: dict[Step, bytes] = {}
@@ -85,8 +97,15 @@ class Contents:
         orbits = moment.snapshot.ano if kind == "ano" else ready.ephemerides
         if not (frame := orbits.get((gnss, number))):
             return None
-        mark = self.marks[step] = crc32(frame).to_bytes(4)
-        return None if mark in self._held else frame
+        mark, is_ephemeris = crc32(frame).to_bytes(4), kind == "ephemeris"
+        is_bettered = is_ephemeris and (gnss, number) in self.bettered
+        is_held = mark in self._held and not is_bettered
+        if self._only_those and not (is_held or is_bettered):
+            return None
+        self.marks[step] = mark
+        if is_ephemeris and (gnss, number) in moment.snapshot.predicted:
+            self.predicted.add((gnss, number))
+        return None if is_held else frame
 
     def _ini(self, kind: str, snapshot: Snapshot, now_s: float, arrival: Arrival) -> bytes | None:
         position, accuracy_s = self._receiver.position_at(now_s), self._accuracy_s

@@ -106,9 +106,8 @@ class Delivery:
         return Outcome("rejected" if refused else "unconfirmed", reason or LOST, *counts)
 
     def _spare_own(self) -> Talk:
-        """A whole push does not ask, since a receiver with no fix is waiting for it."""
         snapshot, contents, hearing = self._moment.snapshot, self.contents, self._hearing
-        if self.whole or not snapshot.predicted or hearing.mute or hearing.echoes:
+        if not (contents.spares_own and snapshot.predicted) or hearing.mute or hearing.echoes:
             return
         due = {
             Step("ephemeris", *s.id): s.ephemeris

@@ -23,6 +23,8 @@ class Policy:
     send_time: bool = True
     # True on a link whose every byte counts.
     frugal: bool = False
+    # True for a receiver that may hold ephemerides from the sky although it has no fix.
+    has_own_orbits: bool = False
     # Whether the time goes before the receiver has shown which messages it takes.
     time_at_once: bool = False
     # If it gives None, a position in a local datum is used as it is, with a wider accuracy.

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from math import inf
 
+from server.aiding.catalog import SatelliteId
 from server.aiding.snapshot import SATELLITES_FOR_A_FIX, Snapshot
 from server.session.aid_delivery import AidDelivery
 from server.session.contents import Contents, Moment
@@ -34,6 +35,8 @@ _LONGEST_REST_S = 86_400.0
 # A receiver with a fix reads its ephemerides from the sky. Sending those of four constellations as
 # they change would use up a small data plan, so there they go rarely, or when the fix stays lost.
 _FRUGAL_REFRESH_S, _FRUGAL_STALE_S = 86_400.0, 3600.0
+# While it stays without a fix, as in a garage, they go as often as those of GPS change.
+_FRUGAL_INDOORS_S = 7200.0
 _POLL_STATUS = encode_frame(nav.STATUS.key, b"")
 _KNOWS_TIME = nav.FixFlags.WEEK_SET | nav.FixFlags.TOW_SET
 
@@ -57,7 +60,7 @@ class Push:
         self._diagnosis = diagnosis
         self._on_silence = on_silence
         self._refresh_s = max(policy.refresh_s or inf, _FRUGAL_REFRESH_S * policy.frugal)
-        self._refresh_due_s = self._lost_due_s = inf
+        self._refresh_due_s = self._lost_due_s = self._indoors_due_s = self._bettered_s = inf
         self._wanted_s = now_s + _EPOCH_S * bool(receiver.fix and receiver.sent)
         self._asked_s = self._ended_s = self._lost_s = -inf
         self._pause_s = _FIRST_PAUSE_S
@@ -78,7 +81,8 @@ class Push:
             return self.delivery.due_s
         if self._status_due_s is not None:
             return self._status_due_s
-        refresh_s = inf if self._owed or not self._begun else self._refresh_due_s
+        refresh_s = min(self._refresh_due_s, self._indoors_due_s, self._bettered_s)
+        refresh_s = inf if self._owed or not self._begun else refresh_s
         return max(self._rested_s, min(self._wanted_s, self._lost_due_s, refresh_s))
 
     @property
@@ -120,7 +124,7 @@ class Push:
 
     def on_fix(self, fix: bool, now_s: float) -> None:
         if fix:
-            self._lost_due_s = inf
+            self._lost_due_s = self._indoors_due_s = inf
         elif self._fix:
             self._lost_s = now_s
             self._lost_due_s = max(now_s + _LOST_S, self._ended_s + _LONGEST_PAUSE_S)
@@ -162,6 +166,8 @@ class Push:
         if self._starved and self._is_enough(snapshot):
             self.start_over(now_s)
             self._starved = False
+        if self._receiver.predicted and not self.delivery and self._bettered(snapshot):
+            self._bettered_s = now_s
 
     def next_frame(self, moment: Moment) -> bytes | None:
         now_s = moment.now_s
@@ -187,6 +193,10 @@ class Push:
         if self._receiver.takes_mga:
             return snapshot.ready
         return len(snapshot.aid.ephemerides) >= SATELLITES_FOR_A_FIX
+
+    def _bettered(self, snapshot: Snapshot) -> frozenset[SatelliteId]:
+        """Of the predictions that the receiver holds, those that the broadcast can replace."""
+        return (self._receiver.predicted - snapshot.predicted).intersection(snapshot.positions_m)
 
     def _is_wanted(self, now_s: float) -> bool:
         return now_s >= min(self._wanted_s, self._lost_due_s)
@@ -227,10 +237,16 @@ class Push:
             if self._starved:
                 receiver.note("Not aided: there are too few orbits", now_s)
                 receiver.delivery = None
-        self._refresh_due_s = now_s + self._refresh_s
+        self._bettered_s = inf
+        if is_routine := wanted or whole or now_s >= min(self._refresh_due_s, self._indoors_due_s):
+            self._refresh_due_s = now_s + self._refresh_s
+            indoors = policy.frugal and not self._fix
+            self._indoors_due_s = now_s + _FRUGAL_INDOORS_S if indoors else inf
         ano = self.owes_ano or bool(policy.profile and policy.profile.ano)
         accuracy_s = policy.time_accuracy_s if policy.send_time else None
-        contents = Contents(receiver, accuracy_s, whole, ano)
+        bettered = self._bettered(moment.snapshot)
+        contents = Contents(receiver, accuracy_s, whole, ano, bettered, not is_routine)
+        contents.spares_own |= policy.has_own_orbits
         if contents.is_mga:
             return MgaDelivery(contents, self._hearing, moment)
         unasked = int(policy.time_at_once)
@@ -254,6 +270,10 @@ class Push:
         if delivery.sent_s is not None and not (delivery.whole and outcome.state == "rejected"):
             marks = delivery.contents.marks.values()
             receiver.sent = b"".join(mark for mark in marks if mark not in self._missed)
+        if delivery.done or delivery.sent_s is not None:
+            # Only a small data plan has no refresh that would replace a prediction.
+            added = delivery.contents.predicted if self._policy.frugal else ()
+            receiver.predicted = (receiver.predicted - delivery.contents.bettered).union(added)
         if outcome.sent and not self._starved:
             receiver.record(outcome, delivery.whole, talks=self._hearing.sends)
             self._policy.on_outcome(outcome)

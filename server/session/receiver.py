@@ -61,6 +61,8 @@ class Receiver:
     seen_s: float = 0.0
     # Four bytes of checksum for each ephemeris that it has been sent. None until that is known.
     sent: bytes | None = None
+    # The satellites for which it holds a prediction that no routine push will replace soon.
+    predicted: frozenset[tuple[str, int]] = frozenset()
     # How the last push ended. `aided_s` is when the last whole one was sent, if it was confirmed.
     delivery: Outcome | None = None
     aided_s: float | None = None
