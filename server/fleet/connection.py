@@ -143,7 +143,7 @@ class Connection:
         for tap in self.taps:
             tap(data, False)
         if replies := session.receive(data, now_s):
-            self._write(replies)
+            self.link.write_soon(self._outgoing(replies))
         if session.deadline_s <= now_s:
             self._transmit()
         else:
@@ -159,7 +159,7 @@ class Connection:
 
     def on_close(self, cause: str) -> None:
         if self.session and self.session.flashing.parting and not self.link.closing:
-            self._write(self.session.flashing.parting)
+            self.link.write(self._outgoing(self.session.flashing.parting))
         if self.session:
             self.session.close(self._state.clock.monotonic())
         self.session = None
@@ -178,13 +178,13 @@ class Connection:
             snapshot = self.snapshot
             # The clock is read again, since building a snapshot takes time.
             if data := session.transmit(snapshot, clock.monotonic(), clock.now()):
-                self._write(data)
+                link.write(self._outgoing(data))
         if link.peer_done and (session.idle or session.flashing.download):
             link.close("the gateway closed it")
         else:
             link.wake_at(session.deadline_s)
 
-    def _write(self, data: bytes) -> None:
+    def _outgoing(self, data: bytes) -> bytes:
         for tap in self.taps:
             tap(data, True)
-        self.link.write(self.bridge.wrap(data) if self.bridge else data)
+        return self.bridge.wrap(data) if self.bridge else data
