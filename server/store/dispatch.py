@@ -10,7 +10,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import Connection, Row, Select, bindparam, func, select
+from sqlalchemy import Connection, Integer, Row, Select, bindparam, func, select
 
 from server.aiding.almanacplus import HALTED, PARTIAL
 from server.store import flash_files
@@ -26,6 +26,21 @@ _RUNNING_ROLLOUTS = select(rollouts).where(rollouts.c.state == "running")
 _UNHEARD = select(targets.c.rollout).where(
     _RUNNING, targets.c.node == bindparam("node"), targets.c.receiver.not_in(bindparam("flashing"))
 )
+_OTHERS = select(targets.c.node).where(_RUNNING, targets.c.node != bindparam("node")).distinct()
+_UNDER_WAY = _RUNNING & targets.c.node.in_(bindparam("workers"))
+_COUNT = select(func.count()).where(_UNDER_WAY, targets.c.rollout == bindparam("rollout"))
+_READY = (
+    select(targets, receivers.c.flash)
+    .join(receivers, receivers.c.id == targets.c.receiver)
+    .where(targets.c.rollout == bindparam("rollout"), targets.c.state.in_(["waiting", "running"]))
+    .where(receivers.c.node == bindparam("node"), receivers.c.online)
+    .where(targets.c.receiver.not_in(bindparam("flashing")))
+    .where(targets.c.receiver.not_in(select(targets.c.receiver).where(_UNDER_WAY)))
+    .order_by(targets.c.state, targets.c.attempts)
+    .limit(bindparam("room", type_=Integer))
+)
+# Until it has said otherwise, a receiver is taken to be too old for MGA-ANO.
+_READY_FOR_ANO = _READY.where(receivers.c.generation.is_not(None))
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,7 +83,7 @@ def due(connection: Connection, node: int, flashing: Collection[str], now_s: flo
         row.id
         for row in running.all()
         if _next_state(connection, row, now_s) != "running"
-        or connection.execute(_ready(connection, row, node, flashing)).first()
+        or connection.execute(*_ready(connection, row, node, flashing)).first()
     }
 
 
@@ -131,33 +146,23 @@ def _failures(connection: Connection, rollout: Row[Any]) -> str:
 
 def _ready(
     connection: Connection, rollout: Row[Any], node: int, flashing: Collection[str]
-) -> Select[Any]:
-    """The targets that this node may begin, and no more than the rollout has room for."""
-    others = select(targets.c.node).where(_RUNNING, targets.c.node != node).distinct()
-    workers = [node, *maybe_working(connection, connection.scalars(others).all())]
-    under_way = _RUNNING & targets.c.node.in_(workers)
-    count = select(func.count()).where(under_way, targets.c.rollout == rollout.id)
+) -> tuple[Select[Any], dict[str, Any]]:
+    """A query and its values: the targets that this node may begin, as far as there is room."""
+    others = connection.scalars(_OTHERS, {"node": node}).all()
+    workers = [node, *(maybe_working(connection, others) if others else [])]
+    values = {"node": node, "rollout": rollout.id, "workers": workers, "flashing": list(flashing)}
     at_once = 1 if store.on_trial(connection, rollout) else rollout.concurrency
-    room = at_once - connection.scalars(count).one()
-    # Until it has said otherwise, a receiver is taken to be too old for MGA-ANO.
-    known = [receivers.c.generation.is_not(None)] if rollout.format == "ano" else []
+    room = at_once - connection.scalars(_COUNT, values).one()
     if node not in living_nodes(connection):
         room = 0  # the others take this node for dead, and would flash the same receivers
-    return (
-        select(targets, receivers.c.flash)
-        .join(receivers, receivers.c.id == targets.c.receiver)
-        .where(targets.c.rollout == rollout.id, targets.c.state.in_(["waiting", "running"]))
-        .where(receivers.c.node == node, receivers.c.online, targets.c.receiver.not_in(flashing))
-        .where(targets.c.receiver.not_in(select(targets.c.receiver).where(under_way)), *known)
-        .order_by(targets.c.state, targets.c.attempts)
-        .limit(max(0, room))
-    )
+    return _READY_FOR_ANO if rollout.format == "ano" else _READY, values | {"room": max(0, room)}
 
 
 def _offer(connection: Connection, rollout: Row[Any], node: int, flashing: set[str]) -> list[Offer]:
     # With the receivers' rows locked, no other node can take one before it can see the offer.
-    ready = unless_locked(_ready(connection, rollout, node, flashing), receivers)
-    rows = {row.receiver: row for row in connection.execute(ready)}
+    query, values = _ready(connection, rollout, node, flashing)
+    ready = connection.execute(unless_locked(query, receivers), values)
+    rows = {row.receiver: row for row in ready}
     for name in _cancel_replaced(connection, rollout, list(rows)):
         del rows[name]
     if not rows:

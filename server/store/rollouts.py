@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, case, func, select
+from sqlalchemy import Connection, Row, String, bindparam, case, func, select
 
 from server.aiding.almanacplus import FIRST_WITHOUT_ALP
 from server.errors import FirstfixError
@@ -26,6 +26,15 @@ STATES = ("waiting", "running", "done", "skipped", "failed", "cancelled")
 ENDED = "cancelled", "expired"
 _KEPT = 200
 _BATCH = 5000
+# Built once, since every node runs these each second while a rollout is running.
+_STATE = select(rollouts.c.state).where(rollouts.c.id == bindparam("number"))
+_ORPHANED = (targets.c.state == "running") & targets.c.node.not_in(bindparam("living"))
+_TRUE_STATE = case((_ORPHANED, bindparam("instead", type_=String)), else_=targets.c.state)
+_COUNTS = (
+    select(_TRUE_STATE.label("shown"), func.count())
+    .where(targets.c.rollout == bindparam("number"))
+    .group_by("shown")
+)
 
 
 class UnknownRolloutError(FirstfixError):
@@ -142,20 +151,20 @@ def set_state(connection: Connection, number: int, state: str, reason: str | Non
         connection.execute(idle.values(state="cancelled", cause=cause))
 
 
-def _true_state(connection: Connection, number: int) -> ColumnElement[str]:
-    """A download whose node has died is waiting again, or cancelled if the rollout has ended.
+def _truth(connection: Connection, number: int) -> dict[str, Any]:
+    """The values for a query that uses `_TRUE_STATE`.
 
+    A download whose node has died is waiting again, or cancelled if the rollout has ended.
     Its row still says "running". That keeps others off the receiver while the node may live.
     """
-    orphaned = (targets.c.state == "running") & targets.c.node.not_in(living_nodes(connection))
-    ended = connection.scalar(select(rollouts.c.state).where(rollouts.c.id == number)) in ENDED
-    return case((orphaned, "cancelled" if ended else "waiting"), else_=targets.c.state)
+    living = living_nodes(connection)
+    ended = connection.scalar(_STATE, {"number": number}) in ENDED
+    return {"number": number, "living": living, "instead": "cancelled" if ended else "waiting"}
 
 
 def count_states(connection: Connection, number: int) -> Counter[str]:
-    state = _true_state(connection, number).label("shown")
-    query = select(state, func.count()).where(targets.c.rollout == number).group_by("shown")
-    return Counter({row[0]: row[1] for row in connection.execute(query)})
+    rows = connection.execute(_COUNTS, _truth(connection, number))
+    return Counter({row[0]: row[1] for row in rows})
 
 
 def allowed_failures(row: Row[Any], counts: Counter[str]) -> int:
@@ -181,16 +190,15 @@ def get_rollout(
 ) -> dict[str, Any]:
     with db.read() as connection:
         described = _describe(connection, _rollout(connection, number))
-        shown = _true_state(connection, number)
         online = is_online(connection)
         known = receivers.c.last_seen, receivers.c.generation, online.label("live")
         query = (
-            select(targets, shown.label("shown"), *known)
+            select(targets, _TRUE_STATE.label("shown"), *known)
             .outerjoin(receivers, receivers.c.id == targets.c.receiver)
-            .where(targets.c.rollout == number, *([shown == state] if state else []))
+            .where(targets.c.rollout == number, *([state == _TRUE_STATE] if state else []))
             .order_by(targets.c.receiver)
         )
-        rows = connection.execute(query.offset(offset).limit(limit))
+        rows = connection.execute(query.offset(offset).limit(limit), _truth(connection, number))
         form = described["file"]["format"]
         return described | {"receivers": [_describe_target(row, form) for row in rows]}
 
@@ -205,8 +213,9 @@ def _rollout(connection: Connection, number: int) -> Row[Any]:
 
 def _describe(connection: Connection, row: Row[Any]) -> dict[str, Any]:
     counts = count_states(connection, row.id)
-    under_way = (targets.c.rollout == row.id) & (_true_state(connection, row.id) == "running")
-    part_bytes = connection.scalar(select(func.sum(targets.c.bytes)).where(under_way)) or 0
+    under_way = (targets.c.rollout == row.id) & (_TRUE_STATE == "running")
+    query = select(func.sum(targets.c.bytes)).where(under_way)
+    part_bytes = connection.scalar(query, _truth(connection, row.id)) or 0
     ended = counts.total() - counts["waiting"] - counts["running"]
     return {
         "id": row.id,
