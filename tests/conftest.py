@@ -13,6 +13,7 @@ from hypothesis import settings
 from server.app import running
 from server.cli import main
 from server.config import Settings
+from server.store import engines
 from server.store.database import Database
 from tests.support import memory, sky, templates
 from tests.support.clock import ManualClock, counting
@@ -47,6 +48,7 @@ def _isolated(monkeypatch, tmp_path):
             monkeypatch.delenv(name)
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "data-home"))
     monkeypatch.setattr(asyncio, "to_thread", counting(asyncio.to_thread))
+    monkeypatch.setattr(engines, "create_engine", templates.create_engine)
 
 
 @pytest.fixture(autouse=True)

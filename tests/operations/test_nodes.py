@@ -13,7 +13,7 @@ from tests.support.process import eventually
 
 @pytest.fixture
 def database_url(postgresql):
-    return postgresql.new_database()
+    return postgresql.new_database(migrated=True)
 
 
 async def test_new_data_and_a_revoked_token_reach_every_node_by_notification(start, db, clock):

@@ -1,7 +1,7 @@
 """A stand-in for a forecast, with made-up satellites that move as real ones do."""
 
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from math import radians, sqrt, tau
 
 import erfa
@@ -66,7 +66,7 @@ class FlownForecast:
     def _rows(self):
         return np.array([(GPS + OTHERS).index(satellite) for satellite in self.satellites])
 
-    @property
+    @cached_property
     def newest(self):
         return tuple(self.broadcast(satellite, sky.toe(0)) for satellite in self.satellites)
 

@@ -2,10 +2,10 @@
 
 import tempfile
 from contextlib import closing
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
-from sqlalchemy import select
+import sqlalchemy
 
 from server.feeds.intake import ingest
 from server.store import orbits
@@ -30,6 +30,21 @@ def stock(db, before_h=6, after_h=2):
         connection.execute(records.insert(), _rows(before_h, after_h))
 
 
+class _Statements(dict):
+    """SQLAlchemy keeps compiled statements by engine. Here engines of one kind share them."""
+
+    def get(self, key):
+        return super().get((key[0].name, *key[1:]))
+
+    def __setitem__(self, key, statement):
+        super().__setitem__((key[0].name, *key[1:]), statement)
+
+
+create_engine = partial(
+    sqlalchemy.create_engine, execution_options={"compiled_cache": _Statements()}
+)
+
+
 @cache
 def _empty():
     with tempfile.TemporaryDirectory() as folder:
@@ -39,7 +54,9 @@ def _empty():
 
 @cache
 def _rows(before_h, after_h):
-    query = select(*(column for column in records.c if column.name != "id")).order_by(records.c.id)
+    query = sqlalchemy.select(*(column for column in records.c if column.name != "id")).order_by(
+        records.c.id
+    )
     with (
         tempfile.TemporaryDirectory() as folder,
         closing(Database(migrated(f"sqlite:///{folder}/template.db"))) as db,

@@ -27,10 +27,10 @@ async def test_every_receiver_ends_with_the_exact_file(db, database_url):
     plan = rollouts.Plan(AlpFile(ALP), concurrency=60)
     number = rollouts.start_rollout(db, plan, list(receivers), sky.NOON)
 
-    async def until(condition):
+    async def until(condition, every_s=0.05):
         async with asyncio.timeout(100):
             while not condition():
-                await clock.sleep(0.05)
+                await clock.sleep(every_s)
 
     arguments = "--database", database_url, "--clock", sky.NOON.isoformat()
     with serving(*arguments) as first:
@@ -45,7 +45,7 @@ async def test_every_receiver_ends_with_the_exact_file(db, database_url):
     assert first.process.returncode == -9
     assert sum(bool(flash.held) for flash in flashes) < 200
     with serving(*arguments, gateway=str(first.gateway)):
-        await until(lambda: rollouts.get_rollout(db, number, 0, 0)["state"] != "running")
+        await until(lambda: rollouts.get_rollout(db, number, 0, 0)["state"] != "running", 0.5)
         for task in tasks:
             task.cancel()
     rollout = rollouts.get_rollout(db, number, 0, 200)

@@ -16,7 +16,7 @@ from tests.support.sky import NOON
 
 @pytest.fixture
 def database_url(postgresql):
-    return postgresql.new_database()
+    return postgresql.new_database(migrated=True)
 
 
 @contextmanager
