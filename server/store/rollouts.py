@@ -195,7 +195,7 @@ def get_rollout(
         query = (
             select(targets, _TRUE_STATE.label("shown"), *known)
             .outerjoin(receivers, receivers.c.id == targets.c.receiver)
-            .where(targets.c.rollout == number, *([state == _TRUE_STATE] if state else []))
+            .where(targets.c.rollout == number, *([_TRUE_STATE.in_([state])] if state else []))
             .order_by(targets.c.receiver)
         )
         rows = connection.execute(query.offset(offset).limit(limit), _truth(connection, number))
