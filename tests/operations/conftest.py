@@ -8,7 +8,7 @@ from server.app import running
 from server.config import Settings
 from server.web import metrics
 from tests.conftest import ADMIN_TOKEN
-from tests.support import templates
+from tests.support import sky, templates
 from tests.support.fleet import Fleet
 
 
@@ -28,7 +28,7 @@ def _patient_metrics(monkeypatch):
 @pytest.fixture
 async def start(database_url, http, db, clock):
     """Starts a node that has orbits, and that `stop` ends. Keywords are settings."""
-    templates.stock(db, 2, 4)
+    templates.stock(db, sky.rinex(2, 4))
     async with AsyncExitStack() as nodes:
 
         async def start(**changes):

@@ -18,7 +18,7 @@ from tests.support.process import free_port, wait_for
 from tests.support.programs import find_program
 
 PASSWORD = "db-secret"
-_SETTINGS = "listen_addresses=127.0.0.1", "unix_socket_directories=", "fsync=off"
+_SETTINGS = "listen_addresses=127.0.0.1", "unix_socket_directories=", "fsync=off", "autovacuum=off"
 _TLS = "ssl=on", "ssl_cert_file=server.key"
 
 

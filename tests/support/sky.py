@@ -1,7 +1,7 @@
 """Made-up orbits that a real database accepts, so the tests need no real data."""
 
 from datetime import UTC, datetime
-from functools import cache
+from functools import cache, lru_cache
 
 from server.aiding.catalog import Catalog
 from server.aiding.snapshot import build_snapshot
@@ -46,4 +46,9 @@ def snapshot_of(records, utc=NOON):
 
 
 def records_of(*files, now=NOW):
-    return [record for data in files for record in read_file(data, now).records]
+    return [record for data in files for record in _records(data, now)]
+
+
+@lru_cache(8)
+def _records(data, now):
+    return read_file(data, now).records

@@ -24,10 +24,10 @@ def migrated(url):
     return url
 
 
-def stock(db, before_h=6, after_h=2):
-    """Gives a database without orbits the rows that ingesting `sky.rinex` at noon would."""
+def stock(db, *files):
+    """Gives a database without orbits the rows that ingesting these files at noon would."""
     with db.write(orbits.TOPIC) as connection:
-        connection.execute(records.insert(), _rows(before_h, after_h))
+        connection.execute(records.insert(), _rows(files))
 
 
 class _Statements(dict):
@@ -53,7 +53,7 @@ def _empty():
 
 
 @cache
-def _rows(before_h, after_h):
+def _rows(files):
     query = sqlalchemy.select(*(column for column in records.c if column.name != "id")).order_by(
         records.c.id
     )
@@ -61,6 +61,7 @@ def _rows(before_h, after_h):
         tempfile.TemporaryDirectory() as folder,
         closing(Database(migrated(f"sqlite:///{folder}/template.db"))) as db,
     ):
-        ingest(db, sky.rinex(before_h, after_h), "test", sky.NOON)
+        for file in files:
+            ingest(db, file, "test", sky.NOON)
         with db.read() as connection:
             return [dict(row) for row in connection.execute(query).mappings()]

@@ -1,14 +1,14 @@
 import pytest
 import trustme
 
-from tests.support import templates
+from tests.support import sky, templates
 from tests.support.fleet import Fleet
 
 
 @pytest.fixture
 def start(serve, http, db, clock):
     """Starts a server that has orbits. Keywords are settings."""
-    templates.stock(db, 2, 4)
+    templates.stock(db, sky.rinex(2, 4))
 
     async def start(**settings):
         server = await serve(**settings)

@@ -18,7 +18,7 @@ WHOLE_PUSH = [(icd.INI, 1), (icd.EPH, 31), (icd.HUI, 1), (icd.ALM, 31)]
 
 @pytest.fixture
 def stocked(db):
-    templates.stock(db)
+    templates.stock(db, sky.rinex())
 
 
 @pytest.fixture
@@ -112,7 +112,7 @@ async def test_a_receiver_that_came_before_the_orbits_gets_them(serve, db, clock
     peer = await Peer.open((await serve()).gateway, clock)
     await clock.advance(2)
     assert runs(peer.take()) == [(icd.INI, 1)]
-    templates.stock(db)
+    templates.stock(db, sky.rinex())
     await clock.until(lambda: len(icd.payloads(peer.data, icd.ALM)) == 31, limit_s=11)
     assert runs(peer.data) == WHOLE_PUSH
 

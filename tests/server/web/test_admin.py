@@ -18,7 +18,7 @@ async def test_a_server_with_no_orbits_is_up_but_not_ready_and_says_what_to_do(s
 async def test_an_import_by_another_process_is_served_within_five_seconds(serve, http, db, clock):
     server = await serve()
     client = await http(server)
-    templates.stock(db)
+    templates.stock(db, sky.rinex())
     await clock.until(lambda: server.services.state.snapshot(clock.now()).ready, limit_s=5)
     assert (await client.get("/readyz")).status == 200
     status = await (await client.get("/v1/status")).json()

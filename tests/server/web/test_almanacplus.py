@@ -90,7 +90,7 @@ async def test_expiry_is_warned_of_and_then_nothing_is_served(serve, http, db, c
 
 
 async def test_a_feed_brings_a_file_and_a_dead_one_harms_nothing(serve, http, db, upstream):
-    templates.stock(db)
+    templates.stock(db, sky.rinex())
     client = await http(await serve(feeds=(Feed("alp", (f"{upstream.url}/f",)),)))
     assert not (await (await client.post("/v1/feeds/alp/run")).json())["ok"]
     assert (await client.get("/readyz")).status == 200

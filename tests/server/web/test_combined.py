@@ -5,7 +5,7 @@ import pytest
 from server.feeds.intake import ingest
 from server.store.tokens import create_token
 from tests.server.web.test_offline import days_in, predictions
-from tests.support import icd_mga, mixed, sky
+from tests.support import icd_mga, mixed, sky, templates
 
 
 @pytest.fixture
@@ -14,8 +14,7 @@ def get(serve, http, db):
         client = await http(await serve(**settings), token=None)
         return await client.get(f"/GetAssistNowData.ashx?{query}")
 
-    for file in sky.rinex(), mixed.rinex():
-        ingest(db, file, "test", sky.NOON)
+    templates.stock(db, sky.rinex(), mixed.rinex())
     return fetch
 
 

@@ -7,12 +7,11 @@ from types import SimpleNamespace
 import pytest
 
 from server.config import Settings
-from server.feeds.intake import ingest
 from server.orbits.kepler import Horizon
 from server.state import State
 from server.store.tokens import create_token
 from server.web import legacy
-from tests.support import icd, mixed, sky
+from tests.support import icd, mixed, sky, templates
 from tests.support.clock import ManualClock, settle
 
 HERE = b"user=a@b.c;pwd=x;lat=47.5;lon=8.25;pacc=1000"
@@ -21,8 +20,7 @@ BANNER = b"u-blox a-gps server (c) 1997-2009 u-blox AG\nContent-Length: "
 
 @pytest.fixture
 async def listen(db, clock):
-    for file in sky.rinex(), mixed.rinex():
-        ingest(db, file, "test", sky.NOON)
+    templates.stock(db, sky.rinex(), mixed.rinex())
     async with AsyncExitStack() as stack:
 
         async def start(clock=clock, **changes):

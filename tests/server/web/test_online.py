@@ -15,7 +15,7 @@ from tests.support.peer import Peer
 
 @pytest.fixture(autouse=True)
 def _stocked(db):
-    templates.stock(db)
+    templates.stock(db, sky.rinex())
     ingest(db, mixed.rinex().replace(b"\nJ0", b"\nI0"), "test", sky.NOON)
 
 

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from server.web import port
-from tests.support import templates
+from tests.support import sky, templates
 from tests.support.peer import Peer
 from tests.support.process import eventually
 
@@ -18,7 +18,7 @@ def request(query=QUERY, version=b"1.1", headers=b"Host: a\r\n"):
 
 @pytest.fixture
 async def server(serve, db):
-    templates.stock(db)
+    templates.stock(db, sky.rinex())
     return await serve()
 
 
