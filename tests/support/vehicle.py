@@ -160,9 +160,11 @@ class _End(asyncio.Protocol):
     def data_received(self, data):
         billed = len(data) + -(-len(data) // 1348) * 2 * 52
         setattr(self.meter, self.way, getattr(self.meter, self.way) + billed)
+        if self.meter.is_dead:
+            return
         if not self.other:
             self.early += data
-        elif not self.meter.is_dead:
+        else:
             self.other.transport.write(data)
 
     def connection_lost(self, exc):
