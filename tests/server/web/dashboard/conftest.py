@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 from playwright.async_api import async_playwright, expect
 
@@ -14,7 +16,8 @@ async def page(program, serve):
     Chromium logs each refused request as an error, whatever the page makes of it. The fixture
     takes `serve` so that the tab closes before the server that it polls.
     """
-    path = program("chromium")
+    # The shell starts in a fifth of the time, since it has no windows of its own to draw.
+    path = shutil.which("chromium-headless-shell") or program("chromium")
     expect.set_options(timeout=_PATIENCE_MS)
     async with async_playwright() as driver:
         arguments = [f"--disable-{name}" for name in _OFFLINE]
