@@ -2,6 +2,7 @@
 
 import asyncio
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
@@ -12,6 +13,7 @@ from server.orbits.gnsstime import WEEK_S, GpsTime
 from server.simulator.broadcast import gps_subframe
 from server.simulator.listening import ListeningReceiver
 from server.simulator.receiver import Receiver
+from server.simulator.recorded import RecordedConstellation
 from server.store import harvest as store
 from server.store.tokens import create_token
 from server.ubx import aid, cfg
@@ -189,6 +191,37 @@ async def test_a_fix_with_a_time_far_from_ours_is_suspect(site):
     (suspect,) = (await site.call("GET /v1/status"))["possibly_spoofed"]
     assert "s behind the server's clock" in suspect["evidence"][0]
 
+    # It was the server's clock that was wrong.
+    receiver.epoch = epoch
+    site.clock.step(-300)
+    await site.clock.advance(4)
+    assert (await site.call("GET /v1/status"))["possibly_spoofed"] == []
+
+
+async def test_a_link_with_a_backlog_makes_no_suspect(site):
+    site = await site(receivers=("*",))
+    await site.bind("a")
+    link = await site.join("a")
+    await site.clock.advance(3)
+    write = link._write
+    link._write = lambda data: site.clock.call_later(70, partial(write, data))
+    await site.clock.advance(115)
+    assert not link.closed
+    assert (await site.call("GET /v1/status"))["possibly_spoofed"] == []
+
+
+@pytest.mark.parametrize("rules", [{}, {"receivers": ("other",)}])
+async def test_subframes_are_turned_off_when_the_setting_no_longer_names_the_receiver(site, rules):
+    first = await site(references=("roof",))
+    await first.bind("roof")
+    link = await first.join("roof", generation=8)
+    await first.until(lambda: link.receiver.streams)
+    link.close()
+    second = await site(**rules)
+    await second.join("roof", link.receiver)
+    await second.until(lambda: not store.load_streaming(second.db), 10)
+    assert not link.receiver.streams
+
 
 @pytest.mark.parametrize("generation", [6, 9])
 async def test_through_a_lean_bridge(site, generation):
@@ -239,3 +272,17 @@ async def test_subframes_are_stopped_early_when_they_would_break_the_budget(site
     await site.until(lambda: receiver.streams)
     await site.until(lambda: not receiver.streams)
     assert DAILY_BYTES / 2 < 28 * receiver.streamed_bytes <= DAILY_BYTES
+
+
+def test_a_simulated_receiver_hears_the_sky_of_a_file(firstfix, tmp_path):
+    path = tmp_path / "sky.rnx"
+    path.write_bytes(sky.rinex(0, 4))
+    roof = ListeningReceiver(RecordedConstellation(sky.records_of(path.read_bytes())), 47, 8)
+    truth = ListeningReceiver(sky.SKY, 47, 8)
+    for receiver in roof, truth:
+        receiver.now = sky.NOW.plus(60)
+        for _ in range(40):
+            receiver.epoch()
+    assert keys(roof.in_view) == keys(truth.in_view) != set()
+    refusal = firstfix("simulate", "--sky", str(path), "--clock", "2020-01-01T00:00").output
+    assert "has no GPS ephemeris for 2020-01-01" in refusal
