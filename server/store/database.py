@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Connection, Insert, Select, Table, inspect, select, text
-from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import SQLAlchemyError
 
 from server.store import fences
@@ -161,7 +161,8 @@ def unless_locked(query: Select[Any], table: Table | None = None) -> Select[Any]
 
 def insert_new(connection: Connection, table: Table) -> Insert:
     """Leaves out a row whose key is there already."""
-    dialect = postgresql if connection.dialect.name == "postgresql" else sqlite
+    # The engine has loaded its own dialect. The other would only slow every start.
+    dialect = import_module(f"sqlalchemy.dialects.{connection.dialect.name}")
     insert: Insert = dialect.insert(table).on_conflict_do_nothing()
     return insert
 
