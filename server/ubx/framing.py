@@ -20,6 +20,7 @@ MAX_SENTENCE = 1024
 # The speeds of a receiver's serial port, and USB's full speed.
 MIN_BAUD, MAX_BAUD = 1200, 12_000_000
 
+_LF = ord("\n")
 _HEADER = struct.Struct("<BBH")
 _pack_pair, _number = struct.Struct("BB").pack, int.from_bytes
 # Makes a named tuple in half the time that its own constructor takes.
@@ -109,6 +110,8 @@ def _xor(body: bytes) -> int:
 
 def _unfinished(data: bytes, start: int) -> bytes:
     """The end of the data, if a sentence or a frame's SYNC begins there after `start`."""
+    if data[-1] == _LF:
+        return b""
     if data[-1] == SYNC[0]:
         return SYNC[:1]
     last = data.rfind(b"$", start)
