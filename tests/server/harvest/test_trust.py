@@ -11,7 +11,8 @@ from server.feeds.intake import add_records, ingest, prune
 from server.orbits.gnsstime import DAY_S, WEEK_S
 from server.orbits.keplerian import PREDICTED_BITS
 from server.session.gleaner import answered
-from server.store import forecasts, orbits
+from server.simulator.made import almanacplus_of
+from server.store import alp_files, forecasts, orbits
 from server.store import harvest as store
 from server.store.tokens import revoke_token
 from server.ubx.framing import scan
@@ -38,11 +39,11 @@ def feed(ballot, records):
     ballot.reload()
 
 
-def predict(ballot):
+def predict(ballot, files=()):
     outlook = perfect_reserve(1, range(1, 6)).outlook
     tracks = {key: replace(t, last_real=sky.toe(-6)) for key, t in outlook.tracks.items()}
     notes, outlook = forecasts.Notes({}, [], None), replace(outlook, tracks=tracks)
-    result = forecasts.Result(notes, outlook.to_bytes(), b"", [], [])
+    result = forecasts.Result(notes, outlook.to_bytes(), b"", [*files], [])
     forecasts.save(ballot.db, forecasts.claim(ballot.db, 0, sky.NOW, 1), result, sky.NOON)
     ballot.reload()
 
@@ -201,3 +202,15 @@ def test_a_new_upload_that_corrects_the_clock_makes_no_suspect(ballot, held_firs
     ballot.wait(120)
     assert ballot.suspects() == []
     assert (ballot.served() == {"G01": pair[1].key}) == bool(held_first)
+
+
+def test_a_removal_takes_the_almanacs_and_the_made_files_too(ballot):
+    ballot.report(["roof"], [*NOW, NOW[0].as_almanac(sky.NOW.plus(2 * DAY_S))])
+    predict(ballot, [almanacplus_of(sky.SKY, sky.NOW, 4).data])
+    assert [file.withdrawn for file in alp_files.load_files(ballot.db)] == [None]
+    assert len(ballot.snapshot().aid.almanacs) == 5
+    harvest.remove(ballot.db, "roof", sky.NOON)
+    ballot.reload()
+    (file,) = alp_files.load_files(ballot.db)
+    assert "the records from roof were removed" in file.withdrawn
+    assert (ballot.snapshot().satellites, ballot.held.reserve.outlook.tracks) == ((), {})
