@@ -1,6 +1,6 @@
 """What one push holds, in the messages that the receiver's generation takes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from datetime import datetime
 from functools import cache
 from typing import NamedTuple
@@ -41,8 +41,8 @@ class Contents:
 
     Each frame is looked up when its turn comes, so one that has expired meanwhile is left out.
     With no `accuracy_s`, no time is sent. With `ano`, the day's MGA-ANO comes last, and is kept
-    up to date like the ephemerides. The `bettered` satellites go even if they were sent before,
-    and with `only_those` no others go.
+    up to date like the ephemerides. The `bettered` satellites go even if they were sent before.
+    Of the others, with `only`, just those of these constellations go.
     """
 
     def __init__(
@@ -52,9 +52,9 @@ class Contents:
         whole: bool,
         ano: bool,
         bettered: frozenset[SatelliteId],
-        only_those: bool,
+        only: Collection[str] | None,
     ) -> None:
-        self.whole, self.bettered, self._only_those = whole, bettered, only_those
+        self.whole, self.bettered, self._only = whole, bettered, only
         # A whole push does not ask what the receiver has, since it is waiting for its fix.
         self.spares_own = not whole
         # The satellites that this push has a predicted ephemeris for.
@@ -100,7 +100,7 @@ class Contents:
         mark, is_ephemeris = crc32(frame).to_bytes(4), kind == "ephemeris"
         is_bettered = is_ephemeris and (gnss, number) in self.bettered
         is_held = mark in self._held and not is_bettered
-        if self._only_those and not (is_held or is_bettered):
+        if not (self._only is None or gnss in self._only or is_held or is_bettered):
             return None
         self.marks[step] = mark
         if is_ephemeris and (gnss, number) in moment.snapshot.predicted:

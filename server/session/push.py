@@ -35,7 +35,7 @@ _LONGEST_REST_S = 86_400.0
 # A receiver with a fix reads its ephemerides from the sky. Sending those of four constellations as
 # they change would use up a small data plan, so there they go rarely, or when the fix stays lost.
 _FRUGAL_REFRESH_S, _FRUGAL_STALE_S = 86_400.0, 3600.0
-# While it stays without a fix, as in a garage, they go as often as those of GPS change.
+# While it stays without a fix, as in a garage, one constellation is kept fresh. That gives a fix.
 _FRUGAL_INDOORS_S = 7200.0
 _POLL_STATUS = encode_frame(nav.STATUS.key, b"")
 _KNOWS_TIME = nav.FixFlags.WEEK_SET | nav.FixFlags.TOW_SET
@@ -237,20 +237,28 @@ class Push:
             if self._starved:
                 receiver.note("Not aided: there are too few orbits", now_s)
                 receiver.delivery = None
-        self._bettered_s = inf
-        if is_routine := wanted or whole or now_s >= min(self._refresh_due_s, self._indoors_due_s):
-            self._refresh_due_s = now_s + self._refresh_s
-            indoors = policy.frugal and not self._fix
-            self._indoors_due_s = now_s + _FRUGAL_INDOORS_S if indoors else inf
+        only = self._plan_next(wanted or whole, now_s)
         ano = self.owes_ano or bool(policy.profile and policy.profile.ano)
         accuracy_s = policy.time_accuracy_s if policy.send_time else None
         bettered = self._bettered(moment.snapshot)
-        contents = Contents(receiver, accuracy_s, whole, ano, bettered, not is_routine)
+        contents = Contents(receiver, accuracy_s, whole, ano, bettered, only)
         contents.spares_own |= policy.has_own_orbits
         if contents.is_mga:
             return MgaDelivery(contents, self._hearing, moment)
         unasked = int(policy.time_at_once)
         return AidDelivery(contents, self._hearing, moment, self._is_known, unasked)
+
+    def _plan_next(self, wanted: bool, now_s: float) -> list[str] | None:
+        """Returns the constellations that the push now beginning is limited to, if it is."""
+        self._bettered_s = inf
+        if is_full := wanted or now_s >= self._refresh_due_s:
+            self._refresh_due_s = now_s + self._refresh_s
+        elif now_s < self._indoors_due_s:
+            return []
+        indoors = self._policy.frugal and not self._fix
+        self._indoors_due_s = now_s + _FRUGAL_INDOORS_S if indoors else inf
+        tracked = self._receiver.gnss or ["gps"]
+        return None if is_full else ["gps" if "gps" in tracked else min(tracked)]
 
     def _is_known(self) -> bool:
         """Whether it has shown that AID is right for it. A report of a fix has a talker."""

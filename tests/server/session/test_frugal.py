@@ -6,9 +6,11 @@ import pytest
 
 from server.session import push
 from server.simulator.receiver import Receiver
-from tests.server.session.test_own_orbits import SVIDS, on_predictions
+from tests.server.session.test_own_orbits import MGA_GPS, SVIDS, on_predictions
 from tests.support import icd, rig
 from tests.support.rig import Rig, simulated
+
+MGA_GLONASS = 0x1306
 
 
 def ephemerides_in(running, seconds):
@@ -37,8 +39,10 @@ def test_a_receiver_that_stays_indoors_and_never_asks_is_kept_up_to_date(monkeyp
     monkeypatch.setattr(push, "_FRUGAL_INDOORS_S", 40)
     monkeypatch.setattr(Receiver, "has_fix", False)
     running = Rig(simulated(8), frugal=True).run(30)
+    assert running.payloads(MGA_GLONASS)
     for fix in False, False, True:
         monkeypatch.setattr(Receiver, "has_fix", fix)
         # As if every ephemeris had changed since.
         running.known.sent, running.sent = b"none", b""
-        assert len(running.run(40).payloads(0x1300)) == 31 * (not fix)
+        assert len(running.run(40).payloads(MGA_GPS)) == 31 * (not fix)
+        assert running.payloads(MGA_GLONASS) == []
