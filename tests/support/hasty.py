@@ -11,7 +11,7 @@ class HastyClock(Clock):
     """Runs `speed` times as fast as the real one, but stands still while any event loop that
     uses it is kept waiting, so that a busy machine makes no answer late."""
 
-    _LONGEST_GAP_S = 0.02
+    _LONGEST_GAP_S = 0.01
 
     def __init__(self, start, speed=10):
         self._speed, self._real_s, self._now_s = speed, time.monotonic(), 0.0
