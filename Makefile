@@ -13,7 +13,7 @@ demo: .venv/.installed
 	$(BIN)/firstfix demo $(ARGS)
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 4 --dist worksteal $(ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
