@@ -60,7 +60,8 @@ class Session:
 
     The line goes first to a download, then to ALPSRV replies, then to the time and the first
     four ephemerides, then to polls and settings, then to the rest of the aiding, and last to
-    the `parts`. Call `transmit` after adding a part.
+    the `parts`. After each ALPSRV reply, one other frame may go. Call `transmit` after
+    adding a part.
     """
 
     def __init__(self, receiver: Receiver, wire: Wire, policy: Policy, now_s: float) -> None:
@@ -85,6 +86,7 @@ class Session:
         self._read_s = -inf
         self._alpsrv = Alpsrv(receiver)
         self._alp_file: StoredFile | None = None
+        self._just_replied = False
         # Whether something has happened that may change the deadline.
         self._stirred = False
         self._is_mga = receiver.takes_mga
@@ -272,11 +274,16 @@ class Session:
         self._stirred = True
 
     def _next_frame(self, moment: Moment) -> bytes | None:
-        now_s, push, asking = moment.now_s, self.push, self.asking
-        if (frame := self.flashing.next_frame(now_s)) or self.flashing.download:
+        if (frame := self.flashing.next_frame(moment.now_s)) or self.flashing.download:
             return frame
-        if self._alpsrv.replies:
-            return self._alpsrv.next_reply()
+        # A receiver that reads its file without a pause would otherwise never be aided.
+        if self._just_replied or not self._alpsrv.replies:
+            frame = self._next_of_our_own(moment)
+        self._just_replied = not frame and bool(self._alpsrv.replies)
+        return self._alpsrv.next_reply() if self._just_replied else frame
+
+    def _next_of_our_own(self, moment: Moment) -> bytes | None:
+        now_s, push, asking = moment.now_s, self.push, self.asking
         if self._setup.ahead:
             self._setup.ahead -= 1
             if frame := asking.next_message(now_s):
