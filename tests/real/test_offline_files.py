@@ -22,6 +22,7 @@ from server.orbits.screening import screen
 from tests.support import sky
 
 LEAPS = LeapTable()
+BROADCAST_2024 = "history/2024-05-ano/NYA100NOR_S_20241240000_01D_GN.rnx.gz"
 ANO_FILES = {
     2019: "ubx/service_mga_ano_20190201.ubx",
     2023: "ano/service_mga_ano_20230124.ubx.gz",
@@ -46,7 +47,7 @@ def messages(data):
 @pytest.fixture(scope="module")
 def forecast(data, real):
     """No broadcast of the real file's day is at hand. These days end 23 h before it."""
-    records = read(Ephemeris, *sorted((data / "history/2020-01-gps").iterdir())[3:8])
+    records = read(Ephemeris, *sorted(data.glob("history/2020-01-gps/sugl00[4-8]0.20n.gz")))
     return predict(records, screen(records), GpsTime(real.start_s), 1, ("gps",))
 
 
@@ -137,13 +138,13 @@ def test_ano_raises_only_the_true_alarm(data, messages):
     ((satellite, reason),) = screen_ano(messages[2019], broadcast, LEAPS).items()
     assert satellite == ("gps", 21)
     assert reason.startswith("its orbit is 31 km from the broadcast of 2019-02-01")
-    broadcast = read(Ephemeris, *(data / "history/2024-05-ano").iterdir())
+    broadcast = read(Ephemeris, data / BROADCAST_2024)
     assert screen_ano(messages[2024], broadcast, LEAPS) == {}
 
 
 def test_the_sample_of_2024_runs_ahead_along_its_tracks(data, messages):
     """It is eight days old by then. A misread field would not spare the height and the plane."""
-    broadcast = read(Ephemeris, *(data / "history/2024-05-ano").iterdir())
+    broadcast = read(Ephemeris, data / BROADCAST_2024)
     day = broadcast[len(broadcast) // 2].epoch.day_start.plus(DAY_S / 2)
     states = {m.svid: ano.decode(m) for m in messages[2024] if (m.gnss, m.epoch) == ("gps", day)}
     flown = receiver_model.paths_m([*states.values()], LEAPS).swapaxes(0, 1)

@@ -8,6 +8,7 @@ from server.simulator.line import Line, misread
 from server.ubx import mon, nav
 from server.ubx.framing import Sentence
 from tests.support import mixed, sky
+from tests.support.captures import known_in
 from tests.support.rig import START_S, Rig, simulated
 
 # A receiver's state takes up to two seconds to be stored.
@@ -124,12 +125,11 @@ def test_odd_but_sound_output(each_second):
 @pytest.mark.parametrize("piece", [31, 960])
 def test_no_real_capture_raises_a_false_alarm(data, piece):
     found = {}
-    for path in sorted((data / "ubx").glob("*")):
-        if path.suffix != ".nav":
-            rig, capture = mute(), path.read_bytes()[: 2000 * piece]
-            for at in range(0, len(capture), piece):
-                rig.say(capture[at : at + piece]).run(piece / 960)
-                found.setdefault(path.name, set()).update(rig.known.problems)
+    for path in known_in(data):
+        rig, capture = mute(), path.read_bytes()[: 2000 * piece]
+        for at in range(0, len(capture), piece):
+            rig.say(capture[at : at + piece]).run(piece / 960)
+            found.setdefault(path.name, set()).update(rig.known.problems)
     # That receiver did print "txbuf alloc".
     assert found.pop("receiver_m8_mixed.ubx") == {"output_overrun"}
     assert (len(found) >= 10, set().union(*found.values())) == (True, set())

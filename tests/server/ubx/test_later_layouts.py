@@ -9,6 +9,7 @@ from server.ubx import catalogue, mga, mon, nav, rxm
 from server.ubx.describe import describe
 from server.ubx.framing import Frame, Sentence, scan
 from tests.server.ubx.test_layouts import sample_values
+from tests.support.captures import known_in
 from tests.support.oracles import agrees_with_pynmeagps, agrees_with_pyubx2, decoded
 
 
@@ -30,7 +31,7 @@ def test_every_message_that_pyubx2_names_has_that_name():
 
 
 def test_no_frame_of_a_real_log_is_nameless(data):
-    for path in (data / "ubx").glob("*.ubx"):
+    for path in known_in(data):
         names = {describe(packet).name for packet in set(scan(path.read_bytes()))}
         assert not {name for name in names if name.startswith("UBX-")}, path.name
 
