@@ -18,7 +18,7 @@ from server.edge.timekeeping import Timekeeper
 from server.links.channel import Features, Kind, SendAll, Status, Want, body_of
 from server.links.uplink import Uplink
 from server.orbits.gnsstime import LeapTable
-from server.ubx.framing import ALL_SENTENCES, Frame, Packet, Scanner
+from server.ubx.framing import ALL_SENTENCES, RESYNC_S, Frame, Packet, Scanner
 from server.ubx.splitting import Splitter, key_of
 
 log = logging.getLogger(__name__)
@@ -28,8 +28,6 @@ _IDLE_S = 900.0
 _STATUS_S = 3600.0
 # A server that knows the channel has opened it by then.
 _OPENING_S = 5.0
-# Noise can look like a frame's header. It holds back the packets behind it for this long.
-_RESYNC_S = 1.0
 # A receiver that has lost its time as well as its fix has restarted. Any other may be in a
 # tunnel, with better ephemerides than the cache has.
 _RESTARTED_S, _TUNNEL_S = 3.0, 120.0
@@ -111,7 +109,7 @@ class Relay(Pipe):
         packets = scanner.feed(data, wanted)
         if packets or not scanner.waiting:
             self._packet_s = now_s
-        elif now_s > self._packet_s + _RESYNC_S:
+        elif now_s > self._packet_s + RESYNC_S:
             packets, self._packet_s = scanner.resync(), now_s
         if self._standby and self._standby.driver:
             self._standby.driver.receive(data)

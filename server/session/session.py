@@ -21,13 +21,11 @@ from server.session.watcher import FRAME_READERS, Watcher
 from server.session.wire import Wire
 from server.ubx import ack, aid, mga, mon, nav
 from server.ubx.aid import AID_ALP, AID_ALPSRV
-from server.ubx.framing import ALL_SENTENCES, Frame, Packet, Scanner
+from server.ubx.framing import ALL_SENTENCES, RESYNC_S, Frame, Packet, Scanner
 from server.ubx.mga_flash import MGA_FLASH
 
 __all__ = ["Part", "Policy", "Session"]
 
-# Noise can look like a frame's header. It holds back the packets behind it for this long.
-_RESYNC_S = 1.0
 # A receiver answers within a second, and the link is crossed twice.
 _ANSWER_S = 1.0
 # Aiding is acknowledged at once, but the answer may queue behind an epoch's output.
@@ -145,7 +143,7 @@ class Session:
         if not (scanner.pending and scanner.waiting):
             self._resync_s = inf
         elif packets or self._resync_s == inf:
-            self._resync_s = now_s + _RESYNC_S
+            self._resync_s = now_s + RESYNC_S
             self.deadline_s = min(self.deadline_s, self._resync_s)
         frames = b""
         while alpsrv.replies and now_s >= self.wire.ready_s and not self.flashing.busy:

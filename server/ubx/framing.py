@@ -17,6 +17,8 @@ FRAME_OVERHEAD = 8
 MAX_PAYLOAD = 4112
 # The standard allows 82 characters, but PUBX,03 lists every satellite in one sentence.
 MAX_SENTENCE = 1024
+# Noise can look like a frame's header. It may hold back the packets behind it for this long.
+RESYNC_S = 1.0
 # The speeds of a receiver's serial port, and USB's full speed.
 MIN_BAUD, MAX_BAUD = 1200, 12_000_000
 
